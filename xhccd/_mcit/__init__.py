@@ -1,0 +1,1 @@
+"""Marked conditional independence tests."""

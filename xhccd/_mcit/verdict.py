@@ -1,0 +1,93 @@
+"""What a marked test is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+Node = tuple[int, int]
+"""A variable's index and its lag, which is never negative."""
+
+
+class Link(NamedTuple):
+    """A pair of variables at a lag. At lag 0, ``source < target`` and no direction is meant."""
+
+    source: int
+    target: int
+    lag: int
+
+
+class Query(NamedTuple):
+    """The statement "x is independent of y given the others". Build it with `make_query`."""
+
+    x: Node
+    y: Node
+    given: tuple[Node, ...]
+
+    @property
+    def link(self) -> Link:
+        return Link(self.x[0], self.y[0], self.x[1] - self.y[1])
+
+
+def make_query(x: Node, y: Node, given: Iterable[Node] = ()) -> Query:
+    """Put a statement in its one canonical form, so that equal tests share a cache entry."""
+    if (-x[1], x[0]) > (-y[1], y[0]):
+        x, y = y, x
+    return Query(x, y, tuple(sorted(set(given) - {x, y})))
+
+
+class Outcome(StrEnum):
+    """The three answers of a marked test (the paper's 0, 1 and R)."""
+
+    INDEPENDENT = "independent"
+    DEPENDENT = "dependent"
+    REGIME = "regime"
+
+
+class Kind(StrEnum):
+    """How a dependence behaves across the data."""
+
+    ABSENT = "absent"
+    STEADY = "steady"
+    VARYING = "varying"
+    SWITCHING = "switching"
+    REVERSING = "reversing"
+
+    @property
+    def changing(self) -> bool:
+        return self in (Kind.SWITCHING, Kind.REVERSING)
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """The answer to a query.
+
+    A switching dependence is always a regime. A reversing one is a regime only if it also
+    vanishes somewhere.
+    """
+
+    outcome: Outcome
+    kind: Kind
+    strength: float
+    """Partial correlation where the dependence is active."""
+    p_value: float
+    """Evidence against independence everywhere."""
+    p_homogeneous: float = float("nan")
+    """Evidence against one strength everywhere."""
+    weakest: float = float("nan")
+    """Partial correlation where the dependence is weakest."""
+
+
+class MarkedTest(Protocol):
+    """All that the core algorithm knows of the data. An oracle can stand in for it."""
+
+    def mark(self, query: Query) -> Verdict:
+        """Run the full marked test (paper, Algorithm 2). Answers are cached."""
+
+    def screen(self, query: Query, alpha: float) -> Verdict:
+        """Test for dependence anywhere, without resolving regimes (the PC1 phase)."""
+
+    def implies(self, off: Sequence[Query], then: Query) -> bool:
+        """Test whether `then` is independent wherever all the regimes in `off` are."""
