@@ -1,0 +1,1 @@
+"""Detect axes, check the input and fit anomalies."""

@@ -1,0 +1,1 @@
+"""Tables, coordinates and files."""
