@@ -1,0 +1,89 @@
+"""Which links switch, and which test stands for each link (the paper's model indicators)."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from xhccd._backends import Graph
+from xhccd._backends.graph import directed_edges
+from xhccd._core.ledger import Ledger
+from xhccd._mcit.verdict import Kind, Link, Outcome, Query, Verdict
+
+# A steady test overrules a regime seen with fewer conditions, unless the added conditions took
+# away so much of the dependence that a regime could hide in the noise. Set by judgement.
+MIN_OVERRULING_STRENGTH = 0.5
+
+Evidence = dict[Query, Verdict]
+"""The marked tests of one pair, the most telling first."""
+
+
+def gather_evidence(ledger: Ledger, union: Graph) -> dict[Link, Evidence]:
+    """Group the marked tests by pair, and rank those of each pair.
+
+    More conditions isolate a link better, except for the known effects of its ends: those
+    let the changes of other links in. Among equals, the least significant test comes first.
+    """
+    edges = directed_edges(union)
+
+    def rank(query: Query) -> tuple[int, int, float]:
+        ends = [variable for variable, lag in (query.x, query.y) if lag == 0]
+        effects = sum((end, z, 0) in edges for z, lag in query.given if lag == 0 for end in ends)
+        return effects, -len(query.given), -ledger.marked[query].p_value
+
+    evidence: dict[Link, Evidence] = defaultdict(dict)
+    for query in sorted(ledger.marked, key=rank):
+        evidence[query.link][query] = ledger.marked[query]
+    return dict(evidence)
+
+
+def discover_model_indicators(
+    ledger: Ledger, evidence: dict[Link, Evidence], union: Graph, required: frozenset[Link]
+) -> dict[Link, Query]:
+    """Find the switching links, each with its representor: a test that is off exactly when it is."""
+    candidates = {
+        link: regimes
+        for link in union
+        if (regimes := credible_regimes(evidence[link]))
+        and not (link in required and _with_outcome(evidence[link], Outcome.INDEPENDENT))
+    }
+    if len(candidates) == 1:
+        # With two states, all regimes are the same one.
+        return {link: regimes[0] for link, regimes in candidates.items()}
+    return {link: _most_often_off(ledger, regimes) for link, regimes in candidates.items()}
+
+
+def credible_regimes(evidence: Evidence) -> list[Query]:
+    """List the regime tests that no steady test with more conditions overrules."""
+    steady = [
+        (set(query.given), abs(verdict.strength))
+        for query, verdict in evidence.items()
+        if verdict.kind is Kind.STEADY
+    ]
+    return [
+        query
+        for query in _with_outcome(evidence, Outcome.REGIME)
+        if not any(
+            given.issuperset(query.given)
+            and strength >= MIN_OVERRULING_STRENGTH * abs(evidence[query].strength)
+            for given, strength in steady
+        )
+    ]
+
+
+def describing_test(evidence: Evidence, *, required: bool) -> Query:
+    """Choose the test that describes a link of the union graph that does not switch."""
+    against = _with_outcome(evidence, Outcome.INDEPENDENT) if required else []
+    return (against or _with_outcome(evidence, Outcome.DEPENDENT) or list(evidence))[0]
+
+
+def _with_outcome(evidence: Evidence, outcome: Outcome) -> list[Query]:
+    return [query for query, verdict in evidence.items() if verdict.outcome is outcome]
+
+
+def _most_often_off(ledger: Ledger, regimes: list[Query]) -> Query:
+    """Find the minimum of the detected indicators. A tie keeps the more telling test."""
+    least = regimes[0]
+    for regime in regimes[1:]:
+        if not ledger.implies([regime], least) and ledger.implies([least], regime):
+            least = regime
+    return least
