@@ -1,0 +1,152 @@
+"""Records built directly, whose truth can be read off the code below."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from xhccd._result.record import (
+    Blocks,
+    Edge,
+    ImplicationRecord,
+    LinkRecord,
+    Record,
+    StateRecord,
+    TestRecord,
+)
+
+NAN = float("nan")
+SETTINGS = {
+    "method": "pcmci+",
+    "tau_min": 0,
+    "tau_max": 2,
+    "alpha": 0.01,
+    "preset": "calibrated",
+    "pattern": ["season", "space"],
+}
+MEMORY = Edge("t", "t", 1, "-->")
+MONSOON = Edge("u", "p", 0, "-->")
+DIPOLE = Edge("u", "t", 1, "-->")
+ECHO = Edge("u", "t", 2, "-->")
+UNORIENTED = Edge("p", "t", 0, "o-o")
+AWKWARD_NAMES = ("wind speed/gust", "température $x^$", "<b>&rain</b>")
+
+
+def link(edge, kind="steady", strength=((0.3,),), probability=((1.0,),), **changes):
+    strength, probability = np.float32(strength), np.float32(probability)
+    active = strength[probability > 0.5]
+    made = LinkRecord(
+        edge, kind, (), round(float(active.mean()), 3), 1.0, 1e-4, strength, probability
+    )
+    return replace(made, **changes)
+
+
+def monthly_labels(calendar="standard", periods=24, freq="MS"):
+    """Two years in which the time block is the month, and the first step has no data."""
+    time = xr.date_range("2001-01-01", periods=periods, freq=freq, calendar=calendar)
+    labels = xr.DataArray(np.asarray(time.month) - 1, {"time": time})
+    labels[0] = -1
+    return labels
+
+
+def halves(lat=(10.0, 5.0, 0.0), lon=(70.0, 75.0, 80.0, 85.0)):
+    """A grid whose tiles are its first and second half of columns. Its first cell has no data."""
+    labels = np.tile(np.arange(len(lon)) * 2 // len(lon), (len(lat), 1))
+    labels[0, 0] = -1
+    coords = {
+        "lat": ("lat", list(lat), {"units": "degrees_north"}),
+        "lon": ("lon", list(lon), {"units": "degrees_east"}),
+    }
+    return xr.DataArray(labels, coords, ("lat", "lon"))
+
+
+def blocks_of(time, cells, present=None):
+    dims = tuple(dim for labels in (time, cells) if labels is not None for dim in labels.dims)
+    return Blocks(time, cells, dims, present)
+
+
+def record_of(links, blocks, variables=("p", "t", "u")):
+    return Record(tuple(variables), tuple(links), blocks, (), (), (), dict(SETTINGS), ())
+
+
+def monsoon():
+    """On at +0.4 from June to September, in the second tile only."""
+    on = np.zeros((12, 2), bool)
+    on[5:9, 1] = True
+    return link(
+        MONSOON,
+        "switching",
+        np.where(on, 0.4, 0.0),
+        np.where(on, 0.9, 0.1),
+        varies_over=("season", "space"),
+        active_fraction=0.2,
+    )
+
+
+def dipole():
+    """-0.25 in the first tile and +0.35 in the second, at all times."""
+    return replace(
+        link(DIPOLE, "reversing", [[-0.25, 0.35]], [[1.0, 1.0]], varies_over=("space",)),
+        strength=0.35,
+    )
+
+
+def example(time=None, cells=None, present=None):
+    """A record that uses every field."""
+    links = (
+        link(MEMORY, strength=[[0.6]], p_value=0.0),
+        monsoon(),
+        dipole(),
+        link(ECHO, "varying", np.linspace(0.1, 0.3, 12)[:, None], np.ones((12, 1))),
+        link(UNORIENTED, strength=[[-0.1]], p_value=NAN),
+    )
+    edges = tuple(each.edge for each in links)
+    tests = (
+        TestRecord(("p", 0), ("u", 0), (), "dependent", "varying", 0.5, 1e-9, 1e-3, 0.2, False),
+        TestRecord(
+            ("p", 0),
+            ("u", 0),
+            (("t", 1), ("u", 1)),
+            "regime",
+            "switching",
+            0.4,
+            1e-4,
+            1e-5,
+            0,
+            True,
+        ),
+        TestRecord(("p", 1), ("t", 0), (), "dependent", "steady", 0.2, 1e-3, 0.5, NAN, False),
+        TestRecord(
+            ("p", 1), ("t", 0), (("t", 1),), "independent", "absent", 0.01, 0.62, NAN, NAN, True
+        ),
+        TestRecord(("u", 1), ("p", 0), (), "regime", "switching", 0.2, 1e-3, 1e-4, 0.0, False),
+    )
+    return Record(
+        variables=("p", "t", "u"),
+        links=links,
+        blocks=blocks_of(
+            monthly_labels() if time is None else time,
+            halves() if cells is None else cells,
+            present,
+        ),
+        states=(
+            StateRecord((), edges, 0.2),
+            StateRecord((MONSOON,), tuple(edge for edge in edges if edge != MONSOON), 0.8),
+        ),
+        tests=tests,
+        implications=(ImplicationRecord((1,), 4, True),),
+        settings=dict(SETTINGS),
+        notes=("Removed the annual cycle.", "One cell has no data."),
+    )
+
+
+def awkward():
+    """A series whose names would break a careless file, page or figure."""
+    first, second, third = AWKWARD_NAMES
+    on = (np.arange(12) < 6)[:, None]
+    links = (
+        link(Edge(second, third, 1, "-->"), "switching", on * 0.4, on, varies_over=("season",)),
+        link(Edge(first, second, 0, "<->")),
+    )
+    record = record_of(links, blocks_of(monthly_labels(), None), AWKWARD_NAMES)
+    return replace(record, notes=("<script>alert(1)</script> & $x^$",))

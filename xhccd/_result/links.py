@@ -1,0 +1,111 @@
+"""Naming links, finding them by name, and listing them in a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+
+import pandas as pd
+
+from xhccd._errors import InputError, unknown
+from xhccd._result.record import Edge, LinkRecord, Record
+
+CHANGING_KINDS = ("switching", "reversing")
+ACTIVE_ABOVE = 0.5
+"""A link is active where its probability exceeds this."""
+MOST_LISTED = 12
+"""Links named in an error message."""
+
+COLUMNS = {
+    "source": str,
+    "target": str,
+    "lag": "int64",
+    "mark": str,
+    "kind": str,
+    "changing": bool,
+    "varies_over": object,
+    "strength": "float64",
+    "active_fraction": "float64",
+    "p_value": "float64",
+}
+
+
+def is_changing(link: LinkRecord) -> bool:
+    return link.kind in CHANGING_KINDS
+
+
+def changing_links(record: Record) -> list[LinkRecord]:
+    return [link for link in record.links if is_changing(link)]
+
+
+def label(edge: Edge) -> str:
+    """Name a link in text, as in ``u10 --> t2m (lag 1)``."""
+    return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
+
+
+def describe(link: LinkRecord) -> dict[str, object]:
+    """Give a link's row of the table."""
+    values = (
+        *link.edge,
+        link.kind,
+        is_changing(link),
+        tuple(link.varies_over),
+        link.strength,
+        link.active_fraction,
+        link.p_value,
+    )
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def links_table(links: Iterable[LinkRecord]) -> pd.DataFrame:
+    return pd.DataFrame([describe(link) for link in links], columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def check_names(variables: Sequence[str], source: str, target: str, lag: int | None) -> None:
+    """Refuse a misspelt variable, or a lag that is not a count of steps."""
+    for name in (source, target):
+        if name not in variables:
+            raise unknown("variable", name, variables)
+    if lag is not None and (isinstance(lag, bool) or not isinstance(lag, Integral) or lag < 0):
+        raise InputError(
+            f"lag must be a whole number of time steps, 0 or more, not {lag!r}. "
+            "With lag=1 the source is one step earlier than the target."
+        )
+
+
+def fits(edge: Edge, source: str, target: str, lag: int | None) -> bool:
+    """Tell whether these names mean the edge. At lag 0 their order does not matter."""
+    ends = (edge.source, edge.target)
+    named = ends == (source, target) or (edge.lag == 0 and ends == (target, source))
+    return named and lag in (None, edge.lag)
+
+
+def locate(
+    edges: Sequence[Edge], variables: Sequence[str], source: str, target: str, lag: int | None
+) -> int:
+    """Give the position of the one edge that the names mean."""
+    check_names(variables, source, target, lag)
+    found = [index for index, edge in enumerate(edges) if fits(edge, source, target, lag)]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        lags = " or ".join(f"lag={lag}" for lag in sorted(edges[index].lag for index in found))
+        raise InputError(f"{source!r} and {target!r} are linked at several lags. Choose {lags}.")
+    at_lag = "" if lag is None else f" at lag {lag}"
+    raise InputError(
+        f"No link from {source!r} to {target!r}{at_lag} was found. "
+        + _what_exists(edges, {source, target})
+    )
+
+
+def find_link(record: Record, source: str, target: str, lag: int | None) -> LinkRecord:
+    edges = [link.edge for link in record.links]
+    return record.links[locate(edges, record.variables, source, target, lag)]
+
+
+def _what_exists(edges: Sequence[Edge], wanted: set[str]) -> str:
+    if not edges:
+        return "There are no links at all."
+    nearest = sorted(edges, key=lambda edge: len(wanted ^ {edge.source, edge.target}))
+    rest = f", and {len(edges) - MOST_LISTED} more" if len(edges) > MOST_LISTED else ""
+    return f"The links are: {', '.join(map(label, nearest[:MOST_LISTED]))}{rest}."
