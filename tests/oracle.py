@@ -130,3 +130,16 @@ class Unrolled:
             if upwards != (node in given):
                 stack += [(parent, True) for parent in self.parents.get(node, ())]
         return True
+
+
+def wrong_marks(graph, edges, tau_max=0):
+    """Find the links with a mark that the true ancestry contradicts. Circles claim nothing."""
+    truth = Unrolled(edges, tau_max)
+    wrong = {}
+    for link, mark in graph.items():
+        x, y = (link.source, link.lag), (link.target, 0)
+        left = "-" if x in truth.ancestors(y) else "<"
+        right = "-" if y in truth.ancestors(x) else ">"
+        if mark[0] not in ("o", left) or mark[2] not in ("o", right):
+            wrong[link] = mark
+    return wrong

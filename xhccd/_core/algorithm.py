@@ -36,7 +36,8 @@ def run_hccd(
     """Find the union graph, the links that switch, and the graph of each state.
 
     `observed_states(queries)` returns, commonest first, the sets of positions in `queries` that
-    are seen to be off together. `on_test` is called after each distinct test.
+    are seen to be off together, the empty set included. `on_test` is called after each distinct
+    test.
     """
     ledger = Ledger(test, search, on_test)
     required = search.knowledge.present

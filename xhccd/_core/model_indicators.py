@@ -39,7 +39,7 @@ def gather_evidence(ledger: Ledger, union: Graph) -> dict[Link, Evidence]:
 def discover_model_indicators(
     ledger: Ledger, evidence: dict[Link, Evidence], union: Graph, required: frozenset[Link]
 ) -> dict[Link, Query]:
-    """Find the switching links, each with its representor: a test that is off exactly when it is."""
+    """Find each switching link's representor: a test that is off exactly when the link is."""
     candidates = {
         link: regimes
         for link in union

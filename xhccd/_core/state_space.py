@@ -35,17 +35,19 @@ def construct_state_space(
 ) -> StateSpace:
     """Span the states from the model indicators."""
     links = list(representors)
-    seen = None
+    seen: list[frozenset[Link]] = []
     if observed_states is not None and len(links) > 1:
         positions = observed_states(list(representors.values()))
         seen = [frozenset(links[i] for i in off) for off in positions]
 
     if len(links) > MAX_ENUMERATED_LINKS:
-        states, notes = _sample_states(links, seen or [])
+        states, notes = _sample_states(links, seen)
     else:
         states, notes = _enumerate_states(ledger, representors)
-    unseen = frozenset() if seen is None else frozenset(states) - set(seen)
-    return StateSpace(states, unseen, len(states) == 2 ** len(links), notes)
+        notes += _note_exclusive(links, seen)
+    unseen = frozenset(states).difference(seen) if seen else frozenset()
+    # Each note here reports a gap in the state space.
+    return StateSpace(states, unseen, complete=not notes, notes=notes)
 
 
 def _enumerate_states(
@@ -67,6 +69,21 @@ def _enumerate_states(
         "These links do not switch independently: {}. Some are off wherever another is, so they "
         "may share a cause. States that would separate them are left out, and no orientations "
         "are transferred between states.",
+    )
+
+
+def _note_exclusive(links: list[Link], seen: list[frozenset[Link]]) -> list[Note]:
+    """Name the links that take turns. A chain through two of them looks like a collider."""
+    exclusive = [
+        pair
+        for pair in combinations(links, 2)
+        if seen and all(off.intersection(pair) for off in seen)
+    ]
+    return notes_on(
+        {link for pair in exclusive for link in pair},
+        "Some of these links are never on together: {}. The union graph then holds nowhere as a "
+        "whole, and its directions at lag 0 around them may be wrong. No orientations are "
+        "transferred between states.",
     )
 
 

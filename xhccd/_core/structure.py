@@ -18,7 +18,7 @@ class Note:
 
 
 def notes_on(links: Iterable[Link], text: str) -> list[Note]:
-    """Write one note that lists `links` in place of the ``{}`` in `text`; none if there are none."""
+    """Write a note that lists `links` in place of the ``{}`` in `text`, if there are any."""
     listed = tuple(sorted(links))
     return [Note(text.format(", ".join(["{}"] * len(listed))), listed)] if listed else []
 

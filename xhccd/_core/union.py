@@ -15,7 +15,7 @@ from xhccd._core.ledger import Ledger
 from xhccd._mcit.verdict import Link, Node, Outcome, Query, Verdict, make_query
 
 # PC1 must keep every true parent, so its level is liberal. The paper pairs 0.1 with MCI tests at
-# 0.01 for PCMCI. PCMCI+ never restores what PC1 drops, and it gets tigramite's usual 0.05.
+# 0.01 for PCMCI. PCMCI+ tests only the lagged links that PC1 keeps; its level is by judgement.
 PC1_ALPHA = {"pcmci": 0.1, "pcmci+": 0.05}
 
 Judge = Callable[[Query], Verdict]
