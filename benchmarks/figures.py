@@ -1,0 +1,63 @@
+"""The benchmarks' plots."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from benchmarks.calibration import N_BINS, Calibration
+from benchmarks.metrics import Score
+
+# Scores by parameter value, then by method.
+Curves = dict[str, dict[str, Score]]
+MARKERS = "osD^vP"
+
+
+def plot_sweeps(sweeps: dict[str, Curves], path: Path) -> None:
+    """Draw one row of panels per sweep: changing-link F1, union F1 and CPU time."""
+    figure = Figure(figsize=(12, 0.8 + 2.1 * len(sweeps)), layout="constrained")
+    panels = figure.subplots(len(sweeps), 3, squeeze=False, sharey="col")
+    for (changing, union, cost), (parameter, curves) in zip(panels, sweeps.items(), strict=True):
+        values = list(curves)
+        for name, marker in zip(curves[values[0]], MARKERS, strict=False):
+            scores = [curves[value][name] for value in values]
+            changing.plot(values, [each.changing.f1 for each in scores], marker=marker, label=name)
+            union.plot(values, [each.union.f1 for each in scores], marker=marker)
+            cost.semilogy(values, [each.median_seconds for each in scores], marker=marker)
+        for panel in (changing, union, cost):
+            panel.set_xlabel(parameter)
+            panel.tick_params(labelsize="small")
+            panel.grid(alpha=0.3)
+    titles = ("Changing-link F1", "Union-graph F1", "CPU seconds per run")
+    for panel, title in zip(panels[0], titles, strict=True):
+        panel.set_title(title)
+    handles, labels = panels[0, 0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels), frameon=False)
+    _save(figure, path)
+
+
+def plot_reliability(regimes: dict[str, Calibration], path: Path) -> None:
+    """Draw how often a link was on against its stated probability, and each bin's size."""
+    figure = Figure(figsize=(5.5, 7), layout="constrained")
+    curve, sizes = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    curve.plot([0, 1], [0, 1], color="0.6", linestyle="--", label="perfect")
+    for (name, sums), marker in zip(regimes.items(), MARKERS, strict=False):
+        used = sums.count > 0
+        count = sums.count[used]
+        stated = sums.stated[used] / count
+        curve.plot(stated, sums.on[used] / count, marker=marker, label=name)
+        sizes.semilogy(stated, count / count.sum(), marker=marker)
+    curve.set(title="Reliability of the indicator", ylabel="Share in which the link was on")
+    curve.legend(title="Regime", frameon=False)
+    sizes.set(
+        xlabel=f"Stated probability (mean in each of {N_BINS} bins)", ylabel="Share of samples"
+    )
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=110)
+    print(f"Wrote {path}", file=sys.stderr)
