@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._fields.stamps import Stamps
+
 
 @dataclass(frozen=True, eq=False)
 class Steps:
@@ -27,6 +29,10 @@ class Steps:
     """Fraction of the day in [0, 1). None unless steps are shorter than a day."""
     position: xr.DataArray | None = None
     """On the input's own time coordinate: each stamp's step, or -1. None without that axis."""
+    stamps: Stamps | None = None
+    """The stamp of each step. None if the steps are not times."""
+    notes: tuple[str, ...] = ()
+    """Those of `Fields.notes` that describe the steps."""
 
     def __len__(self) -> int:
         return len(self.index)
