@@ -1,0 +1,79 @@
+"""Small inputs for the tests of both passes, and their answers by direct calculation."""
+
+import numpy as np
+
+from xhccd._fields.anomalies import fit_anomalies
+from xhccd._fields.grid import Cells, Fields, Steps
+
+
+def daily(n, index=None):
+    index = np.arange(n) if index is None else np.asarray(index)
+    return Steps(index, True, 365.0, (index % 365 + 0.5) / 365)
+
+
+def make_fields(arrays, steps=None, mask=None, area=None):
+    n_members, n_steps, *space = np.broadcast_shapes(*(a.shape for a in arrays))
+    area = np.ones(int(np.prod(space))) if area is None else area
+    return Fields(
+        names=tuple("abcdefghijklmnopqrstuvwxyz"[: len(arrays)]),
+        arrays=tuple(arrays),
+        mask=mask,
+        n_members=n_members,
+        steps=Steps(np.arange(n_steps), True) if steps is None else steps,
+        cells=Cells(tuple(space), True, area),
+        dims=(),
+    )
+
+
+def fit(fields, anomalies="auto", transform=None, progress=False):
+    return fit_anomalies(fields, anomalies=anomalies, transform=transform, progress=progress)
+
+
+def direct_anomalies(values, design):
+    """Standardised least-squares residuals of (member, step, cell), one series at a time."""
+    out = np.full(values.shape, np.nan)
+    for m, c in np.ndindex(values.shape[0], values.shape[2]):
+        ok = np.isfinite(values[m, :, c])
+        if ok.any():
+            y = values[m, ok, c].astype(float)
+            y -= y.mean()
+            residual = y - design[ok] @ np.linalg.lstsq(design[ok], y, rcond=None)[0]
+            out[m, ok, c] = residual / residual.std()
+    return out
+
+
+def direct_table(samples, fields, time_blocks, tiles, max_lag):
+    """The moment table of samples (variable, member, step, cell), one sample at a time."""
+    n_variables, n_members, n_steps, n_cells = samples.shape
+    shape = (n_members, n_steps, *fields.cells.shape)
+    mask = np.broadcast_to(True if fields.mask is None else np.asarray(fields.mask), shape)
+    mask = mask.reshape(n_members, n_steps, n_cells)
+    lower = np.tril_indices(1 + n_variables * (max_lag + 1))
+    table = np.zeros((len(lower[0]) + 1, time_blocks.max() + 1, tiles.max() + 1))
+    index = fields.steps.index
+    for m, t, c in zip(*np.nonzero(mask), strict=True):
+        if t < max_lag or index[t] - index[t - max_lag] != max_lag:
+            continue
+        terms = np.concatenate([[1.0], *(samples[:, m, t - lag, c] for lag in range(max_lag + 1))])
+        if np.isfinite(terms).all() and time_blocks[t] >= 0 and tiles[c] >= 0:
+            products = fields.cells.area[c] * np.outer(terms, terms)[lower]
+            table[:, time_blocks[t], tiles[c]] += np.append(products, 1)
+    return table, (mask & np.isfinite(samples).all(axis=0)).any(axis=0)
+
+
+def awkward_fields(seed=0, n_steps=150):
+    """Two members on a 4 x 5 grid with a gap in time, holes, land, an index and a mask."""
+    rng = np.random.default_rng(seed)
+    shape = (2, n_steps, 4, 5)
+    a = (280 + rng.normal(size=shape)).astype(np.float32)
+    b = rng.normal(size=shape) * rng.uniform(1, 9, (4, 5))
+    a[:, :, 0, :2] = np.nan
+    a[0, :40, 2, 2] = np.nan
+    b[rng.random(shape) < 0.03] = np.nan
+    index = np.arange(n_steps) + 9 * (np.arange(n_steps) >= 70)
+    return make_fields(
+        [a, b, rng.normal(size=(1, n_steps, 1, 1))],
+        daily(n_steps, index),
+        mask=rng.random((1, n_steps, 4, 1)) < 0.9,
+        area=rng.uniform(0.5, 1.5, 20),
+    )

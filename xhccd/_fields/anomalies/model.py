@@ -1,0 +1,66 @@
+"""The fitted map from values to standardised anomalies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from xhccd._fields.anomalies.algebra import Floats, add_product
+from xhccd._fields.anomalies.pieces import Region
+from xhccd._fields.anomalies.regression import CENTRE, COEFFICIENTS, SPREAD
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What is subtracted from each series, and what it is then divided by."""
+
+    curves: Floats
+    """Shape (member, *space, variable, entry), or (series, variable, entry) within a region."""
+
+    def within(self, region: Region) -> Model:
+        """The part for one region."""
+        curves = self.curves[region.box]
+        return replace(self, curves=curves.reshape(-1, *curves.shape[-2:]))
+
+    def standardise(self, strip: Floats, series: Any, basis: Floats) -> None:
+        """Turn a strip (step, series, variable) of a region into anomalies, in place."""
+        curves = self.curves[series]
+        remove_curves(strip.reshape(len(strip), -1), basis, curves.reshape(-1, curves.shape[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """The outcome of the first pass."""
+
+    usable: NDArray[np.bool_]
+    """For each cell: all variables have data and vary there."""
+    filled: NDArray[np.bool_]
+    """Shape (n_variables, n_steps): the variable has any data at that step."""
+    log_scale: Floats
+    """Shape (n_variables, n_cells): log of the anomaly's unit; 0 if ranked or not usable."""
+    ranked: NDArray[np.bool_]
+    """For each variable: its values are replaced by normal scores."""
+    notes: tuple[str, ...]
+    basis: Floats
+    """Shape (n_steps, n_terms): the functions of time that the model's coefficients refer to."""
+    model: Model
+
+
+@njit(cache=True, nogil=True)
+def remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
+    """Standardise values (step, column) in place."""
+    n_steps, n_columns = values.shape
+    centre, factor = np.empty(n_columns), np.empty(n_columns)
+    negated = np.empty((basis.shape[1], n_columns))
+    for c in range(n_columns):
+        centre[c], factor[c] = curves[c, CENTRE], 1 / curves[c, SPREAD]
+        for k in range(len(negated)):
+            negated[k, c] = -curves[c, COEFFICIENTS + k]
+    for t in range(n_steps):
+        for c in range(n_columns):
+            values[t, c] = (values[t, c] - centre[c]) * factor[c]
+    add_product(values, basis, negated)

@@ -1,0 +1,126 @@
+"""Cut the data into pieces, each of which is one task of a pass."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Values in a piece, over all variables. Smaller chunks are merged, so that a task runs ten times
+# longer than the scheduler takes to start it.
+SMALL_PIECE = 2**22
+# Larger chunks are split, so that they keep several cores busy and Ctrl-C waits well under 1 s.
+LARGE_PIECE = 2**25
+# A series' sums take about as many bytes as 30 of its float32 values. With fewer steps than this,
+# moving sums about would cost far more than reading the data.
+MIN_STEPS = 12
+# Series in a piece, over all variables: keeps the sums of one piece near 30 MB.
+MAX_COLUMNS = 2**18
+TIME = 1
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box of members and cells. Its series are its (member, cell) pairs, in C order."""
+
+    position: tuple[int, ...]
+    box: tuple[slice, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(side.stop - side.start for side in self.box)
+
+    def cells(self, space: tuple[int, ...]) -> NDArray[np.intp]:
+        """The flat index on the whole grid of each cell."""
+        flat = np.zeros(1, np.intp)
+        for side, length in zip(self.box[1:], space, strict=True):
+            flat = (flat[:, None] * length + np.arange(side.start, side.stop)).ravel()
+        return flat
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Piece lengths along (member, time, *space). A piece is a region during a span of steps."""
+
+    chunks: tuple[tuple[int, ...], ...]
+
+    @property
+    def spans(self) -> list[slice]:
+        return _slices(self.chunks[TIME])
+
+    @property
+    def regions(self) -> list[Region]:
+        axes = [list(enumerate(_slices(sizes))) for sizes in self.chunks]
+        del axes[TIME]
+        return [Region(*zip(*sides, strict=True)) for sides in itertools.product(*axes)]
+
+
+def is_lazy(array: Any) -> bool:
+    """Tell a dask array without importing dask."""
+    return hasattr(array, "__dask_graph__")
+
+
+def cut(array: Any, region: Region, span: slice) -> Any:
+    """The part of an array in one piece. Axes of length one are kept whole, to be broadcast."""
+    box = (region.box[0], span, *region.box[1:])
+    sides = zip(box, array.shape, strict=True)
+    return array[tuple(side if length > 1 else slice(None) for side, length in sides)]
+
+
+def plan_layout(arrays: Sequence[Any], shape: tuple[int, ...], halo: int = 0) -> Layout:
+    """Follow the chunks of the largest lazy array, merging the tiny and splitting the huge.
+
+    Every span but the last has at least `halo` steps, so that lags reach only the one before.
+    """
+    lazy = sorted(filter(is_lazy, arrays), key=lambda array: -array.size)
+    chunks = [
+        next((tuple(filter(None, a.chunks[axis])) for a in lazy if a.shape[axis] == n), (n,))
+        for axis, n in enumerate(shape)
+    ]
+
+    def room(axis: int, budget: int, ignore: int | None = None) -> int:
+        others = (max(sizes) for i, sizes in enumerate(chunks) if i not in (axis, ignore))
+        return max(1, budget // (len(arrays) * math.prod(others)))
+
+    shortest = max(MIN_STEPS, halo)
+    chunks[TIME] = _merged(chunks[TIME], shortest, 0)
+    series_axes = [0, *range(2, len(shape))]
+    for axis in (*reversed(series_axes), TIME):
+        chunks[axis] = _merged(chunks[axis], 1, room(axis, SMALL_PIECE))
+    for axis in series_axes:
+        chunks[axis] = _split(chunks[axis], room(axis, MAX_COLUMNS, ignore=TIME))
+    chunks[TIME] = _split(chunks[TIME], max(2 * shortest, room(TIME, LARGE_PIECE)))
+    return Layout(tuple(chunks))
+
+
+def even_slices(length: int, longest: int) -> list[slice]:
+    """Cut a range into the fewest parts of nearly equal length, none longer than `longest`."""
+    return _slices(_split((length,), longest))
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    edges = itertools.accumulate(sizes, initial=0)
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
+
+
+def _merged(sizes: Sequence[int], at_least: int, up_to: int) -> tuple[int, ...]:
+    merged = [sizes[0]]
+    for size in sizes[1:]:
+        if merged[-1] < at_least or merged[-1] + size <= up_to:
+            merged[-1] += size
+        else:
+            merged.append(size)
+    return tuple(merged)
+
+
+def _split(sizes: Sequence[int], longest: int) -> tuple[int, ...]:
+    parts: list[int] = []
+    for size in sizes:
+        n = -(-size // longest)
+        parts += [size // n + (i < size % n) for i in range(n)]
+    return tuple(parts)

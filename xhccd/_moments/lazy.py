@@ -1,0 +1,117 @@
+"""The second pass as a dask graph. Imported only for lazy input."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter, itemgetter
+
+import numpy as np
+
+from xhccd._fields.anomalies.graph import Graph, Key, last_steps
+from xhccd._fields.anomalies.pieces import even_slices
+from xhccd._moments.partial import Labels, add_partials, restrict
+from xhccd._moments.piece import piece_moments
+from xhccd._moments.plan import Plan
+from xhccd._moments.presence import Presence
+from xhccd._moments.table import Slab
+
+# A larger table stays on a cluster's workers. A smaller one is scored faster by the client than
+# the round trips of hundreds of batches of tests would take.
+REMOTE_BYTES = 2**28
+# A slab of this size is scored in tens of milliseconds, well above the cost of a task.
+SLAB_BYTES = 2**25
+# One task adds this many bytes of partial sums, or this many parts, whichever comes first.
+# Both bound what waits in memory at each level of the tree.
+MERGE_BYTES, MERGE_PARTS = 2**27, 32
+
+
+@dataclass(frozen=True, eq=False)
+class _Node:
+    """A task that yields a `Partial` with these labels."""
+
+    key: Key
+    blocks: Labels
+    tiles: Labels
+
+
+def sum_lazily(plan: Plan, title: str | None) -> tuple[list[Slab], list[Presence]]:
+    """Compute the table's slabs, and each piece's presence."""
+    graph = Graph(plan.arrays, plan.layout)
+    pieces = _add_pieces(graph, plan)
+    keys = [piece.key for piece in pieces]
+    found = [graph.add("presence", itemgetter(1), key) for key in keys]
+    leaves = [_Node(graph.add("part", itemgetter(0), p.key), p.blocks, p.tiles) for p in pieces]
+    n_tiles, n_bytes = plan.shape[2], 8 * math.prod(plan.shape)
+    if graph.client is None or n_bytes <= REMOTE_BYTES:
+        whole = slice(0, n_tiles)
+        sums, *presence = graph.compute(
+            [_add_slab(graph, plan, whole, leaves), *found], keys, title
+        )
+        return [Slab(whole, sums)], presence
+    ranges = even_slices(n_tiles, max(1, n_tiles * SLAB_BYTES // n_bytes))
+    slabs = [_add_slab(graph, plan, tiles, _restricted(graph, tiles, leaves)) for tiles in ranges]
+    futures = graph.submit([*slabs, *found], keys, title)
+    return list(map(Slab, ranges, futures)), graph.client.gather(futures[len(slabs) :])
+
+
+def _add_pieces(graph: Graph, plan: Plan) -> list[_Node]:
+    task = partial(piece_moments, plan.keep_map)
+    regions = list(zip(plan.layout.regions, map(graph.constant, plan.wheres), strict=True))
+    halos: list[list[Key]] = [[] for _ in regions]
+    pieces = []
+    for span, when in enumerate(plan.whens):
+        when_key = graph.constant(when)
+        for r, (region, where_key) in enumerate(regions):
+            blocks = graph.blocks(region, span)
+            key = graph.add("moments", task, where_key, when_key, blocks, *halos[r])
+            pieces.append(_Node(key, when.blocks, plan.wheres[r].tiles))
+            if when.max_lag:
+                end = partial(last_steps, when.max_lag)
+                halos[r] = [graph.add("halo", end, blocks[: plan.n_variables])]
+    return pieces
+
+
+def _restricted(graph: Graph, tiles: slice, leaves: list[_Node]) -> list[_Node]:
+    nodes = []
+    for leaf in leaves:
+        own = leaf.tiles[slice(*leaf.tiles.searchsorted([tiles.start, tiles.stop]))]
+        if len(own):
+            key = graph.add("restrict", partial(restrict, tiles), leaf.key)
+            nodes.append(_Node(key, leaf.blocks, own))
+    return nodes
+
+
+def _add_slab(graph: Graph, plan: Plan, tiles: slice, nodes: list[_Node]) -> Key:
+    """Add the nodes in a tree, whose root is the array of all blocks for a range of tiles."""
+    entries, n_blocks, _ = plan.shape
+
+    def merge(group: list[_Node], blocks: Labels, own: Labels) -> _Node:
+        task = partial(add_partials, entries, blocks, own)
+        return _Node(graph.add("add-moments", task, [node.key for node in group]), blocks, own)
+
+    while len(groups := _grouped(nodes, entries)) > 1:
+        nodes = [
+            merge(
+                group,
+                np.unique(np.concatenate([node.blocks for node in group])),
+                np.unique(np.concatenate([node.tiles for node in group])),
+            )
+            for group in groups
+        ]
+    root = merge(nodes, np.arange(n_blocks), np.arange(tiles.start, tiles.stop))
+    return graph.add("slab", attrgetter("sums"), root.key)
+
+
+def _grouped(nodes: list[_Node], entries: int) -> list[list[_Node]]:
+    groups: list[list[_Node]] = [[]]
+    held = 0
+    for node in nodes:
+        size = 8 * entries * len(node.blocks) * len(node.tiles)
+        if len(groups[-1]) == MERGE_PARTS or (len(groups[-1]) > 1 and held + size > MERGE_BYTES):
+            groups.append([])
+            held = 0
+        groups[-1].append(node)
+        held += size
+    return groups

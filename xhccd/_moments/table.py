@@ -1,0 +1,99 @@
+"""The moment table, in this process or in slabs on a cluster's workers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xhccd._fields.anomalies.algebra import Floats
+from xhccd._moments.partial import scatter
+from xhccd._moments.piece import touched
+from xhccd._moments.pooling import n_groups, pool_slab
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """All entries and time blocks of a range of tiles."""
+
+    tiles: slice
+    sums: Any
+    """A C-contiguous array, or a dask.distributed future of one."""
+
+    @property
+    def is_remote(self) -> bool:
+        return not isinstance(self.sums, np.ndarray)
+
+    def apply(self, function: Callable[[Floats], Any]) -> Any:
+        """Run a function where the sums are. Return its result, or a future of it."""
+        if self.is_remote:
+            return self.sums.client.submit(function, self.sums, pure=False)
+        return function(self.sums)
+
+
+@dataclass(frozen=True, eq=False)
+class MomentTable:
+    """Area-weighted cross-products of the standardised anomalies, (entry, time block, tile).
+
+    Term 0 is the intercept, and variable v at lag l is term `1 + l * n_variables + v`. Terms
+    i >= j make entry `i * (i + 1) // 2 + j`. The last entry is the number of samples.
+    """
+
+    shape: tuple[int, int, int]
+    n_variables: int
+    max_lag: int
+    slabs: tuple[Slab, ...]
+    step_has_data: NDArray[np.bool_]
+    """For each step: some sample is selected by the mask and has all variables at lag 0."""
+    cell_has_data: NDArray[np.bool_]
+    """The same for each cell."""
+    present: NDArray[np.bool_] | None
+    """The same for each (step, cell). None if it is the product of the two, or too large."""
+
+    def pool(self, groupings: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> list[Floats]:
+        """For each pair of labels of time blocks and tiles (-1 skips), the sums of the groups."""
+        pairs = [(np.asarray(a, np.intp), np.asarray(c, np.intp)) for a, c in groupings]
+        if any((len(times), len(tiles)) != self.shape[1:] for times, tiles in pairs):
+            raise ValueError(f"Groupings must label {self.shape[1]} blocks, {self.shape[2]} tiles.")
+        if not self.slabs[0].is_remote:
+            return pool_slab(pairs, self.slabs[0].sums)
+        # Each slab returns only the groups that it touches.
+        jobs = []
+        for slab in self.slabs:
+            own = [touched(tiles[slab.tiles]) for _, tiles in pairs]
+            local = [(times, places) for (times, _), (_, places) in zip(pairs, own, strict=True)]
+            jobs.append(([groups for groups, _ in own], slab.apply(partial(pool_slab, local))))
+        totals = [np.zeros((self.shape[0], n_groups(a), n_groups(c))) for a, c in pairs]
+        for groups, future in jobs:
+            for total, columns, sums in zip(totals, groups, future.result(), strict=True):
+                scatter(sums, np.arange(total.shape[1]), columns, total)
+        return totals
+
+    def map_tiles(self, func: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
+        """Apply `func` to slabs (entry, block, some tiles); join the results on their last axis."""
+        results = [slab.apply(func) for slab in self.slabs]
+        if not self.slabs[0].is_remote:
+            return results[0]
+        return np.concatenate(results[0].client.gather(results), axis=-1)
+
+    def take(self, tiles: slice) -> MomentTable:
+        """The table of a range of tiles. What is known of steps and cells is left as it is."""
+        start, stop, step = tiles.indices(self.shape[2])
+        if step != 1 or stop <= start:
+            raise ValueError(f"Expected a range of one or more adjacent tiles, not {tiles}.")
+        slabs = []
+        for slab in self.slabs:
+            first, last = max(start, slab.tiles.start), min(stop, slab.tiles.stop)
+            if first < last:
+                own = slice(first - slab.tiles.start, last - slab.tiles.start)
+                sums = slab.apply(partial(_take_tiles, own))
+                slabs.append(Slab(slice(first - start, last - start), sums))
+        return replace(self, shape=(*self.shape[:2], stop - start), slabs=tuple(slabs))
+
+
+def _take_tiles(tiles: slice, sums: Floats) -> Floats:
+    return np.ascontiguousarray(sums[..., tiles])
