@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -72,6 +73,7 @@ class Axes:
     space: tuple[Hashable, ...]
     """In canonical order: y before x, and anything else before both."""
     roles: Mapping[Hashable, Role]
+    """In the input's order."""
     notes: tuple[str, ...]
 
 
@@ -108,7 +110,7 @@ def is_geographic(kind: str, name: Hashable, variable: xr.Variable) -> bool:
     if standard_name in _STANDARD_NAMES:
         return standard_name == kind
     names, units = _GEOGRAPHIC[kind]
-    return _matches(names, name) or _matches(units, variable.attrs.get("units"))
+    return _matches(names, name) or _matches(units, str(variable.attrs.get("units")))
 
 
 def find_geographic(kind: str, data: xr.Dataset, dims: Iterable[Hashable]) -> Hashable | None:
@@ -136,15 +138,18 @@ def detect_roles(data: xr.Dataset, declared: Mapping[Hashable, Role]) -> dict[Ha
             numeric = dim in data.variables and data.variables[dim].dtype.kind in "iuf"
             several = sum(other is Role.SPACE for other in declared.values()) > 1
             role = Role.SPACE if several or (numeric and role is Role.LEVEL) else Role.PLACES
-        elif told is None and role is Role.TIME and Role.TIME in declared.values():
-            role = Role.UNKNOWN
         roles[dim] = role
-    return roles
+    # The user's word, and then dates, outrank a name such as a climatology's "month".
+    times = [dim for dim, role in roles.items() if role is Role.TIME]
+    dated = [dim for dim in times if dim in data.variables and is_dated(data.variables[dim])]
+    best = [dim for dim, role in declared.items() if role is Role.TIME] or dated or times
+    return roles | {dim: Role.UNKNOWN for dim in times if dim not in best}
 
 
 def find_axes(variables: Mapping[str, xr.Variable], roles: Mapping[Hashable, Role]) -> Axes:
     """Sort the variables' dimensions by role, and refuse those that are ambiguous."""
-    used = {dim: roles[dim] for var in variables.values() for dim in var.dims if dim in roles}
+    fullest_first = sorted(variables.values(), key=lambda variable: -variable.ndim)
+    used = {dim: roles[dim] for var in fullest_first for dim in var.dims if dim in roles}
     if not used:
         raise InputError(
             f"There is only one value of {listing(variables)}. Select a series or a map."
@@ -170,7 +175,8 @@ def find_axes(variables: Mapping[str, xr.Variable], roles: Mapping[Hashable, Rol
     return Axes(times[0] if times else None, having(Role.SAMPLE), space, used, tuple(notes))
 
 
-def _matches(pattern: str, text: Any) -> bool:
+@functools.lru_cache(maxsize=4096)
+def _matches(pattern: str, text: Hashable) -> bool:
     return re.fullmatch(rf"({pattern})(_?\d+)?", str(text).lower()) is not None
 
 
@@ -202,17 +208,11 @@ def _detect(data: xr.Dataset, dim: Hashable) -> Role:
         return role
     if along_y or along_x:
         return Role.Y if along_y else Role.X
-    if any(var.ndim == 2 for var in latitude) and not _is_vertex_axis(data, dim):
+    if any(var.ndim == 2 for var in latitude):
         return Role.SPACE
     if any(var.dims == (dim,) and is_dated(var) for var in data.coords.variables.values()):
         return Role.TIME
     return _ask_cf_xarray(data, dim) if attrs else Role.UNKNOWN
-
-
-def _is_vertex_axis(data: xr.Dataset, dim: Hashable) -> bool:
-    """Bounds carry the units of their coordinate, so they look like a 2-D latitude."""
-    bounds = {str(var.attrs.get("bounds")) for var in data.variables.values()}
-    return any(data.variables[name].dims[-1] == dim for name in bounds if name in data.variables)
 
 
 def _ask_cf_xarray(data: xr.Dataset, dim: Hashable) -> Role:

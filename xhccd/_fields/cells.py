@@ -17,8 +17,8 @@ from xhccd._fields.grid import Cells
 
 # Degrees are compared at this many decimals, which float32 still resolves at 360.
 DEGREE_DECIMALS = 4
-# Longitudes wrap if no gap round the globe exceeds the usual spacing by this factor.
-WRAP_GAP = 1.5
+# A spacing this many times the usual one is a hole in the grid: a missing row doubles it.
+WIDE_GAP = 1.5
 # A lone axis is a transect if its widest spacing is within this factor of its narrowest.
 TRANSECT_SPREAD = 3.0
 _LIMITS = {"latitude": 90.001, "longitude": 720.0}
@@ -32,8 +32,8 @@ def read_cells(data: xr.Dataset, axes: Axes) -> tuple[Cells, dict[Hashable, Orde
     found = {kind: _degrees(kind, data, axes) for kind in _LIMITS}
     latitude, longitude = (each[1] if each else None for each in found.values())
     if not axes.space:
-        point = (None if v is None else v.values.reshape(1) for v in (latitude, longitude))
-        return Cells((), False, np.ones(1), *point), {}, []
+        north, east = (None if v is None else v.values.reshape(1) for v in (latitude, longitude))
+        return Cells((), False, np.ones(1), north, east), {}, []
 
     orders, ranks = {}, []
     for dim in axes.space:
@@ -63,7 +63,7 @@ def read_cells(data: xr.Dataset, axes: Axes) -> tuple[Cells, dict[Hashable, Orde
     if structured and lat is not None and len(along["latitude"]) == 1:
         area = area * _band_area(lat, axes.space.index(along["latitude"][0]))
         if along.get("longitude") == axes.space[-1:]:
-            area = area * np.gradient(lon, axis=-1)
+            area = area * _widths(lon, -1)
 
     geographic = dict(each for each in found.values() if each and each[1].ndim)
     flat_index = np.ravel_multi_index(np.ix_(*ranks), shape)
@@ -74,7 +74,7 @@ def read_cells(data: xr.Dataset, axes: Axes) -> tuple[Cells, dict[Hashable, Orde
         None if lat is None else lat.ravel(),
         None if lon is None else lon.ravel(),
         wraps,
-        on_coordinates(flat_index, axes.space, data, geographic),
+        on_coordinates(xr.Variable(axes.space, flat_index), data, axes.roles, geographic),
     )
     return cells, orders, _notes(data, sizes, cells)
 
@@ -93,7 +93,7 @@ def _degrees(kind: str, data: xr.Dataset, axes: Axes) -> tuple[Hashable, xr.Vari
     # Curvilinear grids mark land with fill values. On an axis, such values are not degrees.
     values = np.where(np.abs(values) <= _LIMITS[kind], values, np.nan)
     is_axis = variable.ndim == 1 and axes.roles[variable.dims[0]] is not Role.PLACES
-    if np.isnan(values).all() or (is_axis and not np.ptp(values) <= 360):
+    if np.isnan(values).all() or (is_axis and not np.ptp(values).round(DEGREE_DECIMALS) <= 360):
         return None
     attrs = {**variable.attrs, "standard_name": kind, "units": _UNITS[kind]}
     return name, xr.Variable(variable.dims, values, attrs)
@@ -110,7 +110,9 @@ def _sort_key(
     labels = data.variables[dim].values if dim in data.variables else None
     lat, lon = (v if v is not None and dim in v.dims else None for v in (latitude, longitude))
     if role is Role.PLACES:
-        keys = [] if labels is None else [labels.astype(str) if labels.dtype == object else labels]
+        if labels is not None and labels.dtype == object:
+            labels = np.array([str(label) for label in labels])
+        keys = [] if labels is None else [labels]
         keys += [_round_the_globe(v.values) for v in (lon,) if v is not None and v.ndim == 1]
         keys += [v.values for v in (lat,) if v is not None and v.ndim == 1]
         return np.argsort(np.lexsort(keys)) if keys else np.arange(data.sizes[dim])
@@ -145,7 +147,7 @@ def _east_of_widest_gap(longitude: NDArray[Any]) -> NDArray[np.float64]:
 def _goes_round(longitude: NDArray[Any]) -> bool:
     gaps = np.diff(longitude, append=longitude[0]) % 360
     once = len(gaps) > 2 and np.isclose(gaps.sum(), 360)
-    return bool(once and gaps.max() < WRAP_GAP * np.median(gaps))
+    return bool(once and gaps.max() < WIDE_GAP * np.median(gaps))
 
 
 def _direction(dim: Hashable, degrees: xr.Variable | None) -> int:
@@ -171,9 +173,17 @@ def _is_structured(
     return bool(spacing.max() <= TRANSECT_SPREAD * spacing.min())
 
 
+def _widths(centres: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
+    """Cell widths along an axis. The gap between two selected bands widens neither."""
+    spacing = np.diff(np.moveaxis(centres, axis, 0), axis=0)
+    before, after = np.concatenate([spacing[:1], spacing]), np.concatenate([spacing, spacing[-1:]])
+    mean, narrower = (before + after) / 2, np.minimum(before, after)
+    return np.moveaxis(np.where(mean < WIDE_GAP * narrower, mean, narrower), 0, axis)
+
+
 def _band_area(latitude: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
     radians = np.radians(latitude)
-    spacing = np.gradient(radians, axis=axis)
+    spacing = _widths(radians, axis)
     # A row on a pole stands for a cap, whose area is spacing**2 / 8 and not zero.
     return np.maximum(np.cos(radians), spacing / 8) * spacing
 

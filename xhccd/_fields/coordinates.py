@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
@@ -17,12 +16,13 @@ _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping")
 
 
 def on_coordinates(
-    values: NDArray[Any],
-    dims: Sequence[Hashable],
+    values: xr.Variable,
     data: xr.Dataset,
+    order: Iterable[Hashable],
     geographic: Mapping[Hashable, xr.Variable] | None = None,
 ) -> xr.DataArray:
-    """Attach every coordinate on `dims`, with the detected latitude and longitude marked."""
+    """Transpose to `order` and attach all coordinates, with latitude and longitude marked."""
+    dims = [dim for dim in order if dim in values.dims]
     coords = {
         name: variable
         for name, variable in data.coords.variables.items()
@@ -34,31 +34,26 @@ def on_coordinates(
         coords[name] = xr.Variable(
             degrees.dims, coords[name].values if index else degrees.values, degrees.attrs
         )
-    order = input_order(dims, data)
-    return _labelled(np.transpose(values, [dims.index(dim) for dim in order]), order, coords)
+    plain = {
+        name: (variable.dims, variable.values, _own_attrs(variable))
+        for name, variable in coords.items()
+        # A stacked index cannot be saved, but its levels can.
+        if not (name in dims and isinstance(variable.to_index(), pd.MultiIndex))
+    }
+    return xr.DataArray(values.transpose(*dims), coords=plain)
 
 
 def on_time(values: NDArray[Any], dim: Hashable, data: xr.Dataset) -> xr.DataArray:
     """Attach the time coordinate only. Others, such as ERA5's `expver`, describe the files."""
-    names = (name for name in (dim, time_coordinate(data, dim)) if name in data.coords)
-    return _labelled(values, [dim], {name: data.variables[name] for name in names})
+    coords = {}
+    for name in dict.fromkeys((dim, time_coordinate(data, dim))):
+        if name in data.coords:
+            coords[name] = variable = data.variables[name].copy(deep=False)
+            variable.attrs, variable.encoding = _own_attrs(variable), {}
+    # Building the index again would take longer than everything else on a short series.
+    indexes = {dim: data.xindexes[dim]} if dim in data.xindexes else {}
+    return xr.DataArray(values, dims=[dim], coords=xr.Coordinates(coords, indexes))
 
 
-def input_order(dims: Sequence[Hashable], data: xr.Dataset) -> list[Hashable]:
-    """Order dimensions as the input's variables do."""
-    fullest_first = sorted(data.variables.values(), key=lambda variable: -variable.ndim)
-    seen = dict.fromkeys(dim for variable in fullest_first for dim in variable.dims)
-    return [dim for dim in seen if dim in dims]
-
-
-def _labelled(
-    values: NDArray[Any], dims: Sequence[Hashable], coords: Mapping[Hashable, xr.Variable]
-) -> xr.DataArray:
-    plain = {}
-    for name, variable in coords.items():
-        # A stacked index cannot be saved, but its levels can.
-        if name in dims and isinstance(variable.to_index(), pd.MultiIndex):
-            continue
-        attrs = {key: value for key, value in variable.attrs.items() if key not in _REFERENCES}
-        plain[name] = (variable.dims, variable.values, attrs)
-    return xr.DataArray(values, dims=dims, coords=plain)
+def _own_attrs(variable: xr.Variable) -> dict[str, Any]:
+    return {key: value for key, value in variable.attrs.items() if key not in _REFERENCES}

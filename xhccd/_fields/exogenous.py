@@ -129,7 +129,7 @@ def _locate_steps(array: xr.DataArray, dim: Hashable, steps: Steps, what: str) -
     position = steps.position.values
     if dim in array.coords and dim in steps.position.coords:
         stamps = read_stamps(array, dim)
-        exact = pd.Index(stamps.labels).get_indexer(steps.position[dim].values)
+        exact = pd.Index(stamps.labels).get_indexer(read_stamps(steps.position, dim).labels)
     else:
         stamps, exact = None, _locate(array, steps.position, dim, what)
     usable = np.flatnonzero((exact >= 0) & (position >= 0))

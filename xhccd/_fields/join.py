@@ -27,7 +27,7 @@ def join(
     arrays: Mapping[Any, Any], variables: Any, declared: Mapping[Hashable, Role]
 ) -> tuple[xr.Dataset, list[str]]:
     """Give one Dataset, on the coordinates of the array with the most dimensions, and notes."""
-    names = requested_names(list(arrays) if variables is None else variables, arrays)
+    names: list[Any] = requested_names(list(arrays) if variables is None else variables, arrays)
     for name in names:
         if not isinstance(arrays[name], xr.DataArray):
             raise InputError(

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from xhccd._errors import InputError
 from xhccd._fields.axes import is_geographic
-from xhccd._fields.stamps import DAY, Stamps
+from xhccd._fields.stamps import DAY, Dates, Stamps
 from xhccd._fields.steps import Cadence, find_cadence
 
 # Coordinates match within this fraction of their spacing: above float32 rounding, and far below
 # the half cell by which staggered grids differ.
 COORDINATE_TOLERANCE = 0.02
+# Stamps of weeks or pentads this fraction of a step apart are in the same period.
+NEARLY_SAME_STAMP = 0.25
 
 Indices = NDArray[np.intp]
 
@@ -48,6 +50,10 @@ def locate_periods(want: Stamps, have: Stamps, names: tuple[str, str]) -> Indice
     cadence = common_cadence(want, have, names)
     if want.dates is None or have.dates is None:
         return _nearest(want.elapsed, have.elapsed, COORDINATE_TOLERANCE * cadence.length)
+    if want.dates.days_per_year == have.dates.days_per_year and np.array_equal(
+        want.elapsed, have.elapsed
+    ):
+        return np.arange(len(have))
     by_calendar = cadence.months in (1, 12) or DAY % cadence.length == 0
     years = {want.dates.days_per_year, have.dates.days_per_year}
     if len(years) > 1 and not cadence.months and (360 in years or not by_calendar):
@@ -56,17 +62,17 @@ def locate_periods(want: Stamps, have: Stamps, names: tuple[str, str]) -> Indice
             "paired. Use convert_calendar on one of them."
         )
     if by_calendar:
-        wanted, held = (
-            dates.month // cadence.months
-            if cadence.months
-            else (dates.month * 31 * DAY + dates.second) // cadence.length
-            for dates in (want.dates, have.dates)
-        )
-        return _nearest(wanted, held, 0)
-    # Weeks and seasons can begin anywhere, so the nearest stamp decides.
+        return _nearest(_period(want.dates, cadence), _period(have.dates, cadence), 0)
+    # Weeks and seasons can begin anywhere, so a quarter's last day may be nearest to the next
+    # quarter's first. Only records of the same span, or stamps that nearly agree, are paired.
+    if len(want) == len(have):
+        in_order = np.argsort(have.elapsed)[np.argsort(np.argsort(want.elapsed))]
+        one, other = np.sort(want.elapsed), np.sort(have.elapsed)
+        if (one[:-1] < other[1:]).all() and (other[:-1] < one[1:]).all():
+            return in_order
     if cadence.months:
-        return _nearest(want.dates.month, have.dates.month, (cadence.months - 1) / 2)
-    return _nearest(want.elapsed, have.elapsed, np.nextafter(cadence.length / 2, 0))
+        return _nearest(want.dates.month, have.dates.month, 0)
+    return _nearest(want.elapsed, have.elapsed, NEARLY_SAME_STAMP * cadence.length)
 
 
 def common_cadence(first: Stamps, second: Stamps, names: tuple[str, str]) -> Cadence:
@@ -83,6 +89,15 @@ def common_cadence(first: Stamps, second: Stamps, names: tuple[str, str]) -> Cad
             "Resample them to the same step."
         )
     return one
+
+
+def _period(dates: Dates, cadence: Cadence) -> NDArray[Any]:
+    """Number each stamp's year, month, day or part of a day, alike in every calendar."""
+    if cadence.months:
+        return dates.month // cadence.months
+    # Hours stored as fractions of a day decode to just before the hour.
+    rounding = COORDINATE_TOLERANCE * cadence.length if cadence.length < DAY else 0
+    return (dates.month * 31 * DAY + dates.second + rounding) // cadence.length
 
 
 def _nearest(wanted: NDArray[Any], held: NDArray[Any], tolerance: float) -> Indices:

@@ -29,16 +29,10 @@ def pair_stamps(stamps: Mapping[str, Stamps]) -> tuple[dict[str, Indices], list[
     for name in others:
         names = (repr(leader), repr(name))
         found[name] = locate_periods(lead.take(found[leader]), stamps[name], names)
-    shared = np.all([indices >= 0 for indices in found.values()], axis=0)
+    shared = np.all([_matched_once(indices) for indices in found.values()], axis=0)
     if shared.sum() < 2:
         raise _no_overlap(stamps)
     found = {name: indices[shared] for name, indices in found.items()}
-    for name, indices in found.items():
-        if len(np.unique(indices)) < len(indices):
-            raise InputError(
-                f"{leader!r} has several stamps within one step of {name!r}. "
-                "Resample them to the same step."
-            )
 
     notes = []
     first = {name: stamps[name].show(indices[0]) for name, indices in found.items()}
@@ -105,6 +99,10 @@ def pair_steps(fields: Fields, filled: NDArray[np.bool_]) -> Fields | None:
     )
 
 
+def _matched_once(indices: Indices) -> NDArray[np.bool_]:
+    return (indices >= 0) & (np.bincount(indices + 1)[indices + 1] == 1)
+
+
 def _drifts(first: Stamps, second: Stamps, at_first: Indices, at_second: Indices) -> bool:
     """Whether paired stamps ever differ within their month."""
     if first.dates is None or second.dates is None:
@@ -137,5 +135,5 @@ def _no_overlap(stamps: Mapping[str, Stamps]) -> InputError:
     )
     return InputError(
         f"The variables share no time steps, or only one: {spans}. "
-        "Select variables that cover the same period."
+        "Select variables that cover the same period, or give them the same stamps."
     )

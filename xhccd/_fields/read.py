@@ -12,7 +12,7 @@ import xarray as xr
 from xhccd._errors import InputError, listing
 from xhccd._fields.axes import Axes, declared_roles, detect_roles, find_axes
 from xhccd._fields.cells import Order, read_cells
-from xhccd._fields.coordinates import input_order, on_coordinates, on_time
+from xhccd._fields.coordinates import on_coordinates, on_time
 from xhccd._fields.exogenous import read_mask
 from xhccd._fields.grid import Fields, Steps
 from xhccd._fields.join import join
@@ -39,7 +39,7 @@ def read_fields(
     if not isinstance(data, xr.Dataset):
         declared = declared_roles(dims, _all_dims(data))
         data, join_notes = join(data, variables, declared)
-        variables = list(data.data_vars)
+        variables = None if variables is None else list(data.data_vars)
     else:
         declared = declared_roles(dims, data.dims)
 
@@ -66,7 +66,7 @@ def read_fields(
         n_members=n_members,
         steps=steps,
         cells=cells,
-        dims=tuple(input_order((*along, *axes.space), data)),  # type: ignore[arg-type]
+        dims=tuple(str(dim) for dim in axes.roles if dim not in members),
         notes=(*notes, *join_notes, *choice_notes, *packing_notes),
     )
 
@@ -85,7 +85,7 @@ def _read_steps(data: xr.Dataset, axes: Axes) -> tuple[Steps, dict[Hashable, Ord
     index = np.arange(math.prod(shape))
     if not axes.samples:
         return Steps(index, ordered=False, notes=("There is no time axis, so no lags.",)), {}
-    position = on_coordinates(index.reshape(shape), axes.samples, data)
+    position = on_coordinates(xr.Variable(axes.samples, index.reshape(shape)), data, axes.roles)
     note = f"There is no time axis, so no lags: {len(index)} samples along {listing(axes.samples)}."
     return Steps(index, ordered=False, position=position, notes=(note,)), {}
 

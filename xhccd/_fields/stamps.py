@@ -99,7 +99,7 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
             "without decode_times=False, or call xr.decode_cf(ds). If xarray cannot decode these "
             f"units, assign dates: ds.assign_coords({name}=xr.date_range(...))."
         )
-    labels = variable.values
+    labels = _labels(variable)
     if (missing := pd.isna(labels)).any():
         raise InputError(
             f"{name!r} has {missing.sum()} missing time stamps. "
@@ -115,6 +115,14 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
                 "if these are separate runs, put them on a 'member' dimension."
             )
     return stamps
+
+
+def _labels(variable: xr.Variable) -> NDArray[Any]:
+    if not isinstance(variable.dtype, pd.DatetimeTZDtype):
+        return variable.values
+    # Local midnights name days or months, which UTC would move. Hours need UTC for summer time.
+    local = pd.DatetimeIndex(variable.to_index())
+    return (local.tz_localize(None) if local.is_normalized else local.tz_convert(None)).to_numpy()
 
 
 def _decode(labels: NDArray[Any], name: Hashable) -> Stamps:

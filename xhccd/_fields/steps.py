@@ -111,7 +111,8 @@ def _spacing_without_leap_days(stamps: Stamps, cadence: Cadence) -> NDArray[np.f
     leap_february = dates.days_in_month == 29
     if (dates.second[leap_february] >= 28 * DAY).any():
         return spacing
-    return spacing - DAY * (leap_february[:-1] & (np.diff(dates.month) == 1))
+    into_march = leap_february[:-1] & (np.diff(dates.month) == 1)
+    return spacing - DAY * (into_march & (spacing == DAY + cadence.length))
 
 
 def _phases(dates: Dates, cadence: Cadence) -> tuple[float, Any, Any]:

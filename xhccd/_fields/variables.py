@@ -65,6 +65,17 @@ def check_not_empty(name: Hashable, variable: xr.Variable) -> None:
             )
 
 
+def helper_names(data: xr.Dataset) -> list[Hashable]:
+    """Name the data variables that only describe the grid or other variables."""
+    referenced = {
+        word
+        for variable in data.variables.values()
+        for key in _REFERENCES
+        for word in str(variable.attrs.get(key, "")).split()
+    }
+    return [n for n in data.data_vars if n in referenced or _is_helper(n, data.variables[n])]
+
+
 def _usable_names(
     data: xr.Dataset, roles: Mapping[Hashable, Role]
 ) -> tuple[list[Hashable], list[str]]:
@@ -77,14 +88,7 @@ def _usable_names(
         for name in names:
             del kept[name]
 
-    referenced = {
-        word
-        for variable in data.variables.values()
-        for key in _REFERENCES
-        for word in str(variable.attrs.get(key, "")).split()
-    }
-    helpers = [name for name, var in kept.items() if name in referenced or _is_helper(name, var)]
-    leave_aside(helpers, "bounds, grid description or other metadata")
+    leave_aside(helper_names(data), "bounds, grid description or other metadata")
     leave_aside([n for n, var in kept.items() if var.dtype.kind not in "iuf"], "not numeric")
     if not kept:
         raise InputError(" ".join(["The data hold no numeric variables to analyse.", *notes]))
