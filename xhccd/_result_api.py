@@ -3,41 +3,206 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from xhccd._plot.api import ResultPlot
+from xhccd._result.explain import Explanation, explain
+from xhccd._result.graphs import State, states, tigramite_arrays, union_graph
 from xhccd._result.indicator import indicator, stacked_indicators
 from xhccd._result.links import changing_links, find_link, links_table
+from xhccd._result.netcdf import read_record, write_record
+from xhccd._result.page import result_html
 from xhccd._result.record import Record
 from xhccd._result.summary import result_text
+from xhccd._result.tiles import tile_record
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Result:
-    """What a discovery found."""
+    """What a discovery found: the links, where and when each is active, and the evidence.
+
+    Results come from :func:`discover` and :func:`open_result`. They hold none of the input's
+    values and never change: each attribute returns a fresh object.
+
+    Examples
+    --------
+    >>> import xhccd
+    >>> result = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8)).hccd.discover()
+    >>> result.links.query("changing")[["source", "target", "lag", "kind"]].values.tolist()
+    [['u10', 't2m', 1, 'switching']]
+    >>> result.indicator("u10", "t2m").active.dims
+    ('time', 'lat', 'lon')
+    >>> result.explain("u10", "q", lag=1).present
+    False
+    """
 
     def __init__(self, record: Record) -> None:
         self._record = record
 
     @property
     def links(self) -> pd.DataFrame:
+        """One row per link of the union graph, strongest first.
+
+        ``source``, ``target``, ``lag`` and ``mark`` name the link; one at lag 0 appears once.
+        ``kind`` is steady, varying, switching or reversing, and the last two are ``changing``.
+        ``varies_over`` says which of time, season and space carry the change. ``strength`` is the
+        partial correlation where the link is active, ``active_fraction`` the share of the samples
+        where it is, and ``p_value`` the evidence against its absence.
+        """
         return links_table(self._record.links)
 
     def indicator(self, source: str, target: str, lag: int | None = None) -> xr.Dataset:
+        """Give where and when a link is active, on the input's coordinates.
+
+        Parameters
+        ----------
+        source, target : str
+            The link's variables. At lag 0, in either order.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``strength`` (the signed local partial correlation), ``probability`` and ``active``.
+            They are NaN or False where there were no data, and lazy: select before computing.
+
+        Raises
+        ------
+        InputError
+            If there is no such link. The message lists those that there are.
+        """
         return indicator(find_link(self._record, source, target, lag), self._record.blocks)
 
     @property
     def indicators(self) -> xr.Dataset:
+        """The indicators of the changing links, stacked on a ``link`` dimension."""
         return stacked_indicators(changing_links(self._record), self._record.blocks)
+
+    def graph(self) -> nx.MultiDiGraph:
+        """Build the union graph.
+
+        Returns
+        -------
+        networkx.MultiDiGraph
+            One edge per row of `links`, keyed by lag, with the other columns as attributes. An
+            edge is a causal direction only if its ``mark`` says so: ``o-o`` is stored once too.
+        """
+        return union_graph(self._record)
+
+    def to_tigramite(self) -> dict[str, Any]:
+        """Give the union graph as the arrays that tigramite's functions take.
+
+        Returns
+        -------
+        dict
+            ``graph``, ``val_matrix`` and ``p_matrix``, indexed [source, target, lag], and
+            ``var_names``. An absent link has the values of the test that removed it, or 0 and 1.
+        """
+        return tigramite_arrays(self._record)
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """Combinations of switching links being on or off, each with `off`, `share`, `graph()`."""
+        return states(self._record)
+
+    def explain(self, source: str, target: str, lag: int | None = None) -> Explanation:
+        """Give the tests behind a link, or behind its absence.
+
+        Parameters
+        ----------
+        source, target : str
+            The variables. At lag 0, in either order.
+        lag : int, optional
+            Needed unless the pair is linked at exactly one lag.
+
+        Returns
+        -------
+        Explanation
+            It prints as text. ``.present`` is the verdict and ``.tests`` a DataFrame.
+        """
+        return explain(self._record, source, target, lag)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What was detected, dropped or assumed on the way."""
         return self._record.notes
 
     @property
     def settings(self) -> dict[str, Any]:
+        """The options that the discovery ran with."""
         return copy.deepcopy(self._record.settings)
+
+    @property
+    def plot(self) -> ResultPlot:
+        """Figures: ``plot()`` for an overview, or ``plot.graph()``, ``.map()``, ``.timeline()``."""
+        return ResultPlot(self._record)
+
+    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
+        """Save the whole result, for :func:`open_result`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            A file already there is replaced, but only once the new one is complete.
+        """
+        write_record(self._record, path)
 
     def __repr__(self) -> str:
         return result_text(self._record)
+
+    def _repr_html_(self) -> str:
+        return result_html(self._record)
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result that :meth:`Result.to_netcdf` wrote. The file is closed on return.
+
+    Parameters
+    ----------
+    path : str or path-like
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is not a result, or comes from a later version of xhccd.
+
+    Examples
+    --------
+    >>> import tempfile, xhccd
+    >>> result = xhccd.synthetic.random_model(seed=0).hccd.discover()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.to_netcdf(f"{folder}/result.nc")
+    ...     again = xhccd.open_result(f"{folder}/result.nc")
+    >>> again.links.equals(result.links)
+    True
+    """
+    return Result(read_record(path))
+
+
+def tile_result(tiles: xr.Dataset, tile: int | None = None, /, **where: Any) -> Result:
+    """Give one tile's full result, from the Dataset that ``discover_tiles`` returned.
+
+    Parameters
+    ----------
+    tiles : xarray.Dataset
+    tile : int, optional
+        The tile's number, as in the variable ``tile``.
+    **where
+        Or the coordinates of a place, such as ``lat=10, lon=76``. The nearest cell decides.
+
+    Returns
+    -------
+    Result
+    """
+    return Result(tile_record(tiles, tile, where))

@@ -16,6 +16,8 @@ from xhccd._result.record import (
 )
 
 NAN = float("nan")
+NORTH = {"standard_name": "latitude", "units": "degrees_north"}
+EAST = {"standard_name": "longitude", "units": "degrees_east"}
 SETTINGS = {
     "method": "pcmci+",
     "tau_min": 0,
@@ -54,8 +56,8 @@ def halves(lat=(10.0, 5.0, 0.0), lon=(70.0, 75.0, 80.0, 85.0)):
     labels = np.tile(np.arange(len(lon)) * 2 // len(lon), (len(lat), 1))
     labels[0, 0] = -1
     coords = {
-        "lat": ("lat", list(lat), {"units": "degrees_north"}),
-        "lon": ("lon", list(lon), {"units": "degrees_east"}),
+        "lat": ("lat", list(lat), NORTH),
+        "lon": ("lon", list(lon), EAST),
     }
     return xr.DataArray(labels, coords, ("lat", "lon"))
 

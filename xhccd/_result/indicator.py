@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import uuid
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,12 @@ from numpy.typing import NDArray
 from xhccd._result.links import ACTIVE_ABOVE, label
 from xhccd._result.record import Blocks, Edge, LinkRecord
 
-# A chunk spans both time and space, so that one map and one cell's series are both cheap.
-CHUNK_SAMPLES = 2**21
-CHUNK_CELLS = 2**13
+# A chunk spans both time and space, so that one map and one cell's series both touch few chunks.
+CHUNK_SAMPLES = 2**23
+CHUNK_CELLS = 2**15
+
+STACK = "xhccd_link"
+"""The stacking axis until it is named, since the input may have its own ``link``."""
 
 ATTRS: dict[str, dict[str, str]] = {
     "strength": {"long_name": "local partial correlation", "units": "1"},
@@ -25,24 +30,15 @@ ATTRS: dict[str, dict[str, str]] = {
 
 
 def indicator(link: LinkRecord, blocks: Blocks) -> xr.Dataset:
-    strength = _expand(link.block_strength, blocks)
-    probability = _expand(link.block_probability, blocks)
     about = {**link.edge._asdict(), "kind": link.kind}
-    return _dataset(blocks.dims, strength, probability, blocks).assign_attrs(about)
+    return _dataset([link], blocks).isel({STACK: 0}).assign_attrs(about)
 
 
 def stacked_indicators(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
-    import dask.array as da
-
-    def stack(tables: list[NDArray[np.float32]]) -> Any:
-        if not tables:
-            return _expand(np.zeros((1, 1), np.float32), blocks)[None][:0]
-        return da.stack([_expand(table, blocks) for table in tables])
-
-    strength = stack([link.block_strength for link in links])
-    probability = stack([link.block_probability for link in links])
-    stacked = _dataset(("link", *blocks.dims), strength, probability, blocks)
     edges = [link.edge for link in links]
+    stacked = (
+        _dataset(links, blocks).drop_vars("link", errors="ignore").rename_dims({STACK: "link"})
+    )
     return stacked.assign_coords(
         link=np.array([label(edge) for edge in edges], dtype=str),
         **link_coords(edges),
@@ -74,64 +70,88 @@ def _take(table: NDArray[Any], labels: NDArray[Any], axis: int) -> NDArray[Any]:
     return taken
 
 
-def _dataset(dims: tuple[str, ...], strength: Any, probability: Any, blocks: Blocks) -> xr.Dataset:
-    arrays = {
-        "strength": strength,
-        "probability": probability,
-        "active": probability > ACTIVE_ABOVE,
-    }
-    coords = {
-        name: coord.variable.copy()
-        for labels in (blocks.time, blocks.cells)
-        if labels is not None
-        for name, coord in labels.coords.items()
-    }
-    return xr.Dataset({name: (dims, arrays[name], ATTRS[name]) for name in arrays}, coords)
+@dataclass(frozen=True, eq=False)
+class _Spread:
+    """Block tables as an array on (link, *dims). Dask passes slices on, so only they are made."""
+
+    tables: Sequence[NDArray[np.float32]]
+    time: xr.Variable
+    cells: xr.Variable
+    present: xr.Variable | None
+    dims: tuple[str, ...]
+    dtype: np.dtype[Any]
+    """Boolean to say where the tables exceed `ACTIVE_ABOVE`."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        sizes = {**self.time.sizes, **self.cells.sizes}
+        return (len(self.tables), *(sizes[dim] for dim in self.dims))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
+        which, *within = key
+        chosen: dict[Hashable, Any] = dict(zip(self.dims, within, strict=True))
+        time, cells = (v.isel(chosen, missing_dims="ignore") for v in (self.time, self.cells))
+        links = np.arange(len(self.tables))[which]
+        gathered = [
+            gather(self.tables[link], time.values.ravel(), cells.values.ravel())
+            for link in links.flat
+        ]
+        values = xr.Variable(
+            (STACK,) * links.ndim + time.dims + cells.dims,
+            np.array(gathered, np.float32).reshape(links.shape + time.shape + cells.shape),
+        )
+        if self.present is not None:
+            values = values.where(self.present.isel(chosen, missing_dims="ignore"))
+        ordered = values.transpose(STACK, *self.dims, missing_dims="ignore").values
+        return ordered > ACTIVE_ABOVE if self.dtype == bool else ordered
 
 
-def _expand(table: NDArray[np.float32], blocks: Blocks) -> Any:
-    """Spread a table over the input's samples, as a dask array on `blocks.dims`."""
+def _dataset(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
     import dask.array as da
 
     time, cells = (
-        xr.DataArray(0) if labels is None else labels for labels in (blocks.time, blocks.cells)
+        xr.Variable((), 0) if labels is None else labels.variable.compute()
+        for labels in (blocks.time, blocks.cells)
     )
-    cell_budget = max(CHUNK_CELLS, CHUNK_SAMPLES // max(time.size, 1))
-    cell_chunks = _even_chunks(cells.shape, cell_budget)
-    time_chunks = _even_chunks(time.shape, CHUNK_SAMPLES // math.prod(cell_chunks))
-    spread = da.blockwise(
-        _gather_chunk,
-        blocks.dims,
-        da.from_array(table, chunks=-1),
-        ("_block", "_tile"),
-        da.from_array(time.values, chunks=time_chunks),
-        time.dims,
-        da.from_array(cells.values, chunks=cell_chunks),
-        cells.dims,
-        order=[(*time.dims, *cells.dims).index(dim) for dim in blocks.dims],
-        concatenate=True,
-        meta=np.empty((0,) * len(blocks.dims), np.float32),
+    present = None if blocks.present is None else blocks.present.variable
+    chunks = _even_chunks(cells, max(CHUNK_CELLS, CHUNK_SAMPLES // time.size))
+    chunks |= _even_chunks(time, CHUNK_SAMPLES // math.prod(chunks.values()))
+
+    def lazy(name: str, tables: list[NDArray[np.float32]], dtype: type) -> xr.Variable:
+        spread = _Spread(tables, time, cells, present, blocks.dims, np.dtype(dtype))
+        data = da.from_array(
+            spread,
+            chunks=(1, *(chunks[dim] for dim in blocks.dims)),
+            name=f"{name}-{uuid.uuid4().hex}",
+            fancy=False,
+            meta=np.empty((0,) * spread.ndim, dtype),
+        )
+        return xr.Variable((STACK, *blocks.dims), data, ATTRS[name])
+
+    probabilities = [link.block_probability for link in links]
+    dataset = xr.Dataset(
+        {
+            "strength": lazy("strength", [link.block_strength for link in links], np.float32),
+            "probability": lazy("probability", probabilities, np.float32),
+            "active": lazy("active", probabilities, bool),
+        }
     )
-    if blocks.present is None:
-        return spread
-    present = blocks.present.variable.set_dims(dict(zip(blocks.dims, spread.shape, strict=True)))
-    return da.where(da.asarray(present.data).rechunk(spread.chunks), spread, np.float32("nan"))
+    for labels in (blocks.time, blocks.cells):
+        if labels is not None:
+            dataset = dataset.assign_coords(labels.drop_vars(ATTRS, errors="ignore").coords)
+    # A copy, so that editing a coordinate leaves the result alone.
+    return dataset.copy(deep=True)
 
 
-def _even_chunks(shape: tuple[int, ...], budget: int) -> tuple[int, ...]:
+def _even_chunks(labels: xr.Variable, budget: int) -> dict[Hashable, int]:
     """Choose chunks of about `budget` elements, as near to square as the shape allows."""
-    chunks = list(shape)
-    for done, axis in enumerate(np.argsort(shape)):
-        chunks[axis] = max(1, min(shape[axis], round(budget ** (1 / (len(shape) - done)))))
-        budget = max(1, budget // chunks[axis])
-    return tuple(chunks)
-
-
-def _gather_chunk(
-    table: NDArray[np.float32], time: NDArray[Any], cells: NDArray[Any], order: list[int]
-) -> NDArray[np.float32]:
-    return (
-        gather(table, time.ravel(), cells.ravel())
-        .reshape(time.shape + cells.shape)
-        .transpose(order)
-    )
+    chunks: dict[Hashable, int] = {}
+    for dim, size in sorted(labels.sizes.items(), key=lambda item: item[1]):
+        side = round(budget ** (1 / (labels.ndim - len(chunks))))
+        chunks[dim] = max(1, min(size, side))
+        budget = max(1, budget // chunks[dim])
+    return chunks

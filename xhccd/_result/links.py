@@ -8,7 +8,7 @@ from numbers import Integral
 import pandas as pd
 
 from xhccd._errors import InputError, unknown
-from xhccd._result.record import Edge, LinkRecord, Record
+from xhccd._result.record import Edge, LinkRecord, Record, TestRecord
 
 CHANGING_KINDS = ("switching", "reversing")
 ACTIVE_ABOVE = 0.5
@@ -41,6 +41,17 @@ def changing_links(record: Record) -> list[LinkRecord]:
 def label(edge: Edge) -> str:
     """Name a link in text, as in ``u10 --> t2m (lag 1)``."""
     return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
+
+
+def mirrored(mark: str) -> str:
+    """Give the mark as read from the other end."""
+    return mark[::-1].translate(str.maketrans("<>", "><"))
+
+
+def tested_link(test: TestRecord) -> tuple[str, str, int]:
+    """Give the source, target and lag that a test is about."""
+    (source, earlier), (target, later) = sorted((test.x, test.y), key=lambda node: -node[1])
+    return source, target, earlier - later
 
 
 def describe(link: LinkRecord) -> dict[str, object]:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xhccd._result.links import changing_links, label
+from xhccd._result.links import ACTIVE_ABOVE, changing_links, label
 from xhccd._result.record import LinkRecord, Record
 
 WIDTH = 100
@@ -87,6 +87,15 @@ def leading_links(links: Sequence[LinkRecord]) -> list[LinkRecord]:
     return sorted(links, key=lambda link: link.edge.source == link.edge.target)
 
 
+def typical_strengths(link: LinkRecord) -> list[float]:
+    """Give the link's strength, or one for each sign if it reverses, since those would cancel."""
+    active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
+    sides = (active[active < 0], active[active > 0])
+    if link.kind == "reversing" and all(side.size for side in sides):
+        return [float(np.median(side)) for side in sides]
+    return [link.strength]
+
+
 def behaviour(link: LinkRecord) -> str:
     """Say what a link does, as the predicate of a sentence."""
     carriers = in_words([CARRIERS.get(name, f"with {name}") for name in link.varies_over])
@@ -97,9 +106,8 @@ def behaviour(link: LinkRecord) -> str:
             f"of the data, with strength {signed(link.strength)}"
         )
     if link.kind == "reversing":
-        known = link.block_strength[np.isfinite(link.block_strength)]
-        span = f", from {signed(known.min())} to {signed(known.max())}" if known.size else ""
-        return f"reverses sign{how}{span}"
+        typical = " or ".join(map(signed, typical_strengths(link)))
+        return f"reverses sign{how}: its strength is typically {typical}"
     if link.kind == "varying":
         return (
             f"varies in strength{how}, around {signed(link.strength)}, and was not found to vanish"
@@ -146,7 +154,7 @@ def result_text(record: Record) -> str:
     if record.links:
         lines += ["", *text_table([HEADINGS, *map(row, record.links[:MOST_ROWS])], NUMERIC)]
     if len(record.links) > MOST_ROWS:
-        lines.append(f"... and {len(record.links) - MOST_ROWS} weaker ones in .links")
+        lines.append(f"... and {len(record.links) - MOST_ROWS} weaker in .links")
     if record.notes:
         lines += ["", "Notes:", *(wrapped(note, "- ") for note in record.notes)]
     return "\n".join(lines)

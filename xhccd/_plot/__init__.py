@@ -1,0 +1,1 @@
+"""Figures. Only `api` is imported with the package: the rest loads matplotlib."""

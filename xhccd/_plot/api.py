@@ -1,0 +1,217 @@
+"""The ``plot`` attributes of a result and of per-tile results. Matplotlib loads on first use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from xhccd._errors import InputError
+from xhccd._result.links import changing_links, find_link
+from xhccd._result.record import LinkRecord, Record
+from xhccd._result.summary import leading_links
+from xhccd._result.tiles import tile_link
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class ResultPlot:
+    """The figures of a result. Call it for an overview, or use one of its methods.
+
+    A method given no link draws the strongest changing one, or else the strongest of all. Links
+    between different variables go before those from a variable to itself.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def __call__(self) -> Figure:
+        """Draw the graph, and maps and timelines of its main changing links in matching colours.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> result = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8)).hccd.discover()
+        >>> figure = result.plot()
+        """
+        from xhccd._plot.overview import draw_overview
+
+        return draw_overview(self._record)
+
+    def graph(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the union graph, with each changing link in its own colour.
+
+        Numbers are lags, width is strength, and dashes mean a negative link. The ends of a line
+        show its mark: an arrowhead, a circle for "unknown" or a cross for "conflicting".
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from xhccd._plot.graph import draw_graph
+
+        return draw_graph(self._record, ax)
+
+    def map(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        lag: int | None = None,
+        *,
+        time: Any = None,
+        by: str | None = None,
+        vmax: float | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Any:
+        """Map a link's signed strength.
+
+        By default each cell shows the mean over the times when the link is active there. With
+        `time` or `by` it shows the mean over all chosen times. Cells in which the link is never
+        active are grey, those without data are hatched, and dots warn that both signs occur.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The link's variables.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+        time : str, date, number or slice, optional
+            A step or a period, as in ``Dataset.sel``: ``"2003-07-15"``, ``"2003-07"``,
+            ``slice("2003", "2005")``.
+        by : {"season"}, optional
+            Draw four maps: December to February, March to May, and so on.
+        vmax : float, optional
+            The strength at the ends of the colour scale.
+        ax : matplotlib.axes.Axes, optional
+            Plain axes, or cartopy axes in any projection. Four of them with ``by="season"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            An array of four with ``by="season"``.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> result = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8)).hccd.discover()
+        >>> [ax.get_title() for ax in result.plot.map("u10", "t2m", 1, by="season")]
+        ['DJF', 'MAM', 'JJA', 'SON']
+        """
+        from xhccd._plot.maps import draw_map
+
+        return draw_map(self._record, self._link(source, target, lag), time, by, vmax, ax)
+
+    def timeline(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        lag: int | None = None,
+        *,
+        by: str | None = None,
+        along: str | None = None,
+        vmax: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a link's strength and its probability of being active, against time.
+
+        On a grid, both are means over the cells in which the link is ever active.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The link's variables.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+        by : {"season", "hour"}, optional
+            Fold the record onto one year, or onto one day.
+        along : str, optional
+            A space dimension. Draws a Hovmoller diagram of strength along it, averaged over the
+            other space dimensions.
+        vmax : float, optional
+            The strength at the ends of the vertical axis, or of the Hovmoller diagram's colours.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> result = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8)).hccd.discover()
+        >>> ax = result.plot.timeline("u10", "t2m", 1, by="season", along="lat")
+        """
+        from xhccd._plot.timeline import draw_hovmoller, draw_timeline
+
+        link = self._link(source, target, lag)
+        if along is None:
+            return draw_timeline(self._record, link, by, vmax, ax)
+        return draw_hovmoller(self._record, link, by, along, vmax, ax)
+
+    def _link(self, source: str | None, target: str | None, lag: int | None) -> LinkRecord:
+        if names := _named(source, target, lag):
+            return find_link(self._record, *names, lag)
+        if not self._record.links:
+            raise InputError("No link was found, so there is none to draw.")
+        return leading_links(changing_links(self._record) or self._record.links)[0]
+
+
+class TilesPlot:
+    """The figures of the Dataset that ``discover_tiles`` returns."""
+
+    def __init__(self, tiles: xr.Dataset) -> None:
+        self._tiles = tiles
+
+    def map(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        lag: int | None = None,
+        *,
+        vmax: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Map a link's strength in each tile.
+
+        Tiles without the link are grey, those not analysed are hatched, and those in which it
+        switches off or reverses are dotted.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The link's variables. By default, the most widespread link between two variables.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+        vmax : float, optional
+            The strength at the ends of the colour scale.
+        ax : matplotlib.axes.Axes, optional
+            Plain axes, or cartopy axes in any projection.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from xhccd._plot.maps import draw_tiles
+
+        return draw_tiles(*tile_link(self._tiles, _named(source, target, lag), lag), vmax, ax)
+
+
+def _named(source: str | None, target: str | None, lag: int | None) -> tuple[str, str] | None:
+    if source is not None and target is not None:
+        return source, target
+    if (source, target, lag) != (None, None, None):
+        raise InputError("Name both the source and the target of the link, or leave all out.")
+    return None

@@ -1,0 +1,243 @@
+"""The labelled union graph, with its variables on a circle.
+
+Points in the plane are complex numbers, which makes turning and shifting one operation each.
+"""
+
+from __future__ import annotations
+
+import textwrap
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Polygon
+from numpy.typing import NDArray
+
+from xhccd._plot.style import (
+    INK,
+    LARGE,
+    SMALL,
+    UNCHANGING,
+    add_key,
+    link_colours,
+    link_name,
+    new_axes,
+)
+from xhccd._result.links import changing_links, is_changing
+from xhccd._result.record import LinkRecord, Record
+from xhccd._result.summary import leading_links
+
+Curve = NDArray[np.complex128]
+
+LONGEST_INSIDE = 6
+"""Longer names go outside their nodes."""
+MOST_IN_KEY = 12
+FULL_SIZE_INCHES = 4.0
+"""On smaller axes, text and lines shrink in proportion."""
+PARALLEL_GAP = 0.34
+ALONG = np.linspace(0, 1, 121)
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """One drawn line: a changing link, or unchanging links that differ only in their lag."""
+
+    links: tuple[LinkRecord, ...]
+    curve: Curve
+
+
+def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
+    if ax is None:
+        side = 4.5 + len(record.variables) / 5
+        ax = new_axes((side, side if len(record.variables) > 2 else side * 0.6))
+    names = record.variables
+    inside = max(map(len, names)) <= LONGEST_INSIDE
+    radius = min(0.25, 0.62 * np.sin(np.pi / max(len(names), 2))) if inside else 0.09
+    turn = np.pi if len(names) == 2 else np.pi / 2
+    nodes = {name: np.exp(1j * (turn - 2 * np.pi * i / len(names))) for i, name in enumerate(names)}
+    strokes = _strokes(record, nodes, radius)
+
+    drawn = np.concatenate([np.array(list(nodes.values())), *(each.curve for each in strokes)])
+    _frame(ax, drawn, np.array(list(nodes.values())), radius)
+    inches = (ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi).min()
+    scale = 1.0 if len(names) <= 4 else float(np.clip(inches / FULL_SIZE_INCHES, 0.6, 1))
+
+    colours = link_colours(record)
+    for stroke in strokes:
+        _draw_stroke(ax, stroke, colours[stroke.links[0].edge], scale, len(names))
+    _label_lags(ax, strokes, colours, scale)
+    for name, centre in nodes.items():
+        loops = [s.curve for s in strokes if s.links[0].edge[:2] == (name, name)]
+        reach = max((np.abs(curve).max() + 0.06 for curve in loops), default=1 + radius)
+        _draw_node(ax, name, centre, radius, None if inside else reach + 0.05, scale)
+    add_key(ax, _key(record, key), drop=2, columns=2 if key else 3)
+    return ax
+
+
+def _strokes(record: Record, nodes: dict[str, complex], radius: float) -> list[Stroke]:
+    """Give the strokes, with changing links last so that they lie on top."""
+    pairs: dict[tuple[str, ...], dict[Any, list[LinkRecord]]] = defaultdict(dict)
+    for link in sorted(record.links, key=lambda link: link.edge.lag):
+        source, target, lag, mark = link.edge
+        look = link.edge if is_changing(link) else (source, mark, lag == 0, link.strength < 0)
+        pairs[tuple(sorted((source, target)))].setdefault(look, []).append(link)
+
+    strokes = []
+    for (first, second), groups in pairs.items():
+        start, end = nodes[first], nodes[second]
+        for rank, links in enumerate(groups.values()):
+            if first == second:
+                curve = _loop(start, rank, radius)
+            else:
+                curve = _chord(start, end, rank - (len(groups) - 1) / 2, len(nodes), len(groups))
+            curve = curve[np.minimum(abs(curve - start), abs(curve - end)) > radius + 0.012]
+            forward = links[0].edge.source == first
+            strokes.append(Stroke(tuple(links), curve if forward else curve[::-1]))
+    return sorted(strokes, key=lambda stroke: is_changing(stroke.links[0]))
+
+
+def _chord(start: complex, end: complex, offset: float, n_nodes: int, n_lines: int) -> Curve:
+    # On a crowded circle, bending towards the centre keeps a line off the nodes that it passes.
+    middle = (start + end) / 2 * (1 if n_nodes <= 5 else 0.6)
+    gap = PARALLEL_GAP * min(1, 4 / n_lines) * (1 if n_nodes <= 5 else 0.6)
+    control = middle + offset * gap * 1j * (end - start) / abs(end - start)
+    return (1 - ALONG) ** 2 * start + 2 * ALONG * (1 - ALONG) * control + ALONG**2 * end
+
+
+def _loop(node: complex, rank: int, radius: float) -> Curve:
+    size = 0.7 * max(radius, 0.15) + 0.085 * rank
+    centre = node * (1 + 0.55 * radius + 0.85 * size)
+    return centre - node * size * np.exp(-2j * np.pi * ALONG)
+
+
+def _frame(ax: Axes, drawn: Curve, nodes: Curve, radius: float) -> None:
+    for set_limits, part in ((ax.set_xlim, np.real), (ax.set_ylim, np.imag)):
+        low = min(part(drawn).min(), part(nodes).min() - radius)
+        high = max(part(drawn).max(), part(nodes).max() + radius)
+        set_limits(low - 0.1, high + 0.1)
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+
+
+def _draw_node(
+    ax: Axes, name: str, centre: complex, radius: float, label_at: float | None, scale: float
+) -> None:
+    style = {"facecolor": "#f3f3f3", "edgecolor": INK, "linewidth": 0.9 * scale, "zorder": 4}
+    ax.add_patch(Circle((centre.real, centre.imag), radius, **style))
+    size, across, upright, at = LARGE * scale, "center", "center_baseline", centre
+    if label_at is not None:
+        at = centre * label_at
+        across = ("right", "center", "left")[int(np.digitize(centre.real, (-0.2, 0.2)))]
+        upright = ("top", "center", "bottom")[int(np.digitize(centre.imag, (-0.8, 0.8)))]
+    elif len(name) > 4:
+        size *= min(1, radius / 0.2) * 0.9
+    text = "\n".join(textwrap.wrap(name, 16, break_long_words=False)) or name
+    ax.text(
+        at.real,
+        at.imag,
+        text,
+        ha=across,
+        va=upright,
+        size=size,
+        color=INK,
+        zorder=5,
+        parse_math=False,
+    )
+
+
+def _draw_stroke(ax: Axes, stroke: Stroke, colour: str, scale: float, n_nodes: int) -> None:
+    link = max(stroke.links, key=lambda link: abs(link.strength))
+    strength = min(np.nan_to_num(abs(link.strength)), 0.8)
+    width = scale * ((1.5 if is_changing(link) else 0.7) + 2.6 * strength)
+    size = (0.1 if n_nodes <= 6 else 0.075) * (0.8 + 0.6 * strength)
+    if link.edge.source == link.edge.target:
+        size *= 0.75
+    layer = 3 if is_changing(link) else 2
+    curve = stroke.curve
+    for end in (link.edge.mark[0], link.edge.mark[-1]):
+        curve = _draw_mark(ax, curve, end, colour, size, layer)[::-1]
+    dashed = link.strength < 0 and link.kind != "reversing"
+    ax.plot(
+        curve.real,
+        curve.imag,
+        color=colour,
+        linewidth=width,
+        linestyle=(0, (2.6, 1.2)) if dashed else "-",
+        solid_capstyle="butt",
+        zorder=layer,
+        gid=link_name(link.edge),
+    )
+
+
+def _draw_mark(ax: Axes, curve: Curve, mark: str, colour: str, size: float, layer: int) -> Curve:
+    """Draw an edge mark at the start of the curve, and give what is left of the curve."""
+    if mark == "-":
+        return curve
+    tip = curve[0]
+    rest = curve[max(1, int(np.argmax(abs(curve - tip) > 0.75 * size))) :]
+    away = size * (rest[0] - tip) / abs(rest[0] - tip)
+    if mark in "<>":
+        head = tip + away * np.array([0, 1.1 + 0.42j, 0.9, 1.1 - 0.42j])
+        ax.add_patch(Polygon(np.c_[head.real, head.imag], color=colour, linewidth=0, zorder=layer))
+    elif mark == "o":
+        centre = tip + 0.38 * away
+        style = {"facecolor": "white", "edgecolor": colour, "linewidth": 1.3, "zorder": layer + 0.5}
+        ax.add_patch(Circle((centre.real, centre.imag), 0.38 * size, **style))
+    else:
+        cross = tip + away * (0.75 + 0.4 * np.array([1 + 1j, -1 - 1j, np.nan, 1 - 1j, -1 + 1j]))
+        ax.plot(cross.real, cross.imag, color=colour, linewidth=1.3, zorder=layer)
+    return rest
+
+
+def _label_lags(ax: Axes, strokes: list[Stroke], colours: dict[Any, str], scale: float) -> None:
+    """Write each lag on its line, where other lines and labels are furthest away."""
+    placed: list[complex] = []
+    for stroke in reversed(strokes):
+        edge = stroke.links[0].edge
+        if edge.lag == 0:
+            continue
+        shares = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)
+        spots = stroke.curve[[int(share * len(stroke.curve)) for share in shares]]
+        lines = [other.curve[::3] for other in strokes if other is not stroke]
+        room = np.full(len(spots), 0.09)
+        for points, weight in ((np.concatenate([[], *lines]), 1), (np.array(placed), 0.5)):
+            distance = abs(spots[:, None] - points).min(axis=1, initial=np.inf)
+            room = np.minimum(room, weight * distance)
+        placed.append(spots[room.argmax()])
+        ax.text(
+            placed[-1].real,
+            placed[-1].imag,
+            ",".join(str(link.edge.lag) for link in stroke.links),
+            ha="center",
+            va="center_baseline",
+            size=SMALL * scale,
+            color=colours[edge] if is_changing(stroke.links[0]) else INK,
+            bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0},
+            zorder=4,
+        )
+
+
+def _key(record: Record, name_links: bool) -> list[Line2D]:
+    def entry(label: str, **style: Any) -> Line2D:
+        return Line2D([], [], label=label, **{"color": UNCHANGING, **style})
+
+    colours = link_colours(record)
+    changing = leading_links(changing_links(record)) if name_links else []
+    entries = [
+        entry(f"{link_name(link.edge)}: {link.kind}", color=colours[link.edge], linewidth=2.4)
+        for link in changing[:MOST_IN_KEY]
+    ]
+    if len(changing) > MOST_IN_KEY:
+        entries.append(entry(f"and {len(changing) - MOST_IN_KEY} more changing", linestyle=""))
+    if not all(map(is_changing, record.links)):
+        entries.append(entry("always present"))
+    if any(link.strength < 0 and link.kind != "reversing" for link in record.links):
+        entries.append(entry("negative", linestyle=(0, (2.6, 1.2))))
+    if any(link.edge.lag for link in record.links):
+        entries.append(
+            entry("lag, if not 0", marker="$1$", linestyle="", markeredgewidth=0, color=INK)
+        )
+    return entries or [entry("no link was found", linestyle="")]

@@ -1,0 +1,163 @@
+"""The tests behind a link, or behind its absence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from xhccd._errors import InputError
+from xhccd._result.links import check_names, find_link, fits, label, tested_link
+from xhccd._result.record import Edge, Record, TestRecord
+from xhccd._result.summary import behaviour, in_words, p_text, signed, text_table, wrapped
+
+MOST_ROWS = 25
+TEST_COLUMNS = {
+    "given": object,
+    "outcome": str,
+    "kind": str,
+    "strength": "float64",
+    "p_value": "float64",
+    "p_homogeneous": "float64",
+    "weakest": "float64",
+    "decisive": bool,
+}
+HEADINGS = ("", "outcome", "kind", "strength", "weakest", "p-value", "p homogeneous", "given")
+NUMERIC = (False, False, False, True, True, True, True, False)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation:
+    """The tests behind a link, or behind its absence. Print it to read them.
+
+    Attributes
+    ----------
+    present : bool
+        Whether the link is in the union graph.
+    tests : pandas.DataFrame
+        One row per test of the pair, in the order they ran. ``given`` holds the conditions as
+        (variable, lag) pairs. ``decisive`` marks the test that describes the link or removed it.
+    """
+
+    present: bool
+    tests: pd.DataFrame
+    _text: str = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def explain(record: Record, source: str, target: str, lag: int | None) -> Explanation:
+    check_names(record.variables, source, target, lag)
+    if lag is None:
+        if not any(fits(link.edge, source, target, None) for link in record.links):
+            raise InputError(
+                f"No link from {source!r} to {target!r} was found at any lag. "
+                "Give lag= to see the tests behind its absence at that lag."
+            )
+        lag = find_link(record, source, target, None).edge.lag
+    if source == target and lag == 0:
+        raise InputError(
+            f"{source!r} cannot be linked to itself at lag 0. Give a lag of 1 or more."
+        )
+
+    own = {
+        index: test
+        for index, test in enumerate(record.tests)
+        if fits(Edge(*tested_link(test), ""), source, target, lag)
+    }
+    tests = list(own.values())
+    link = next((link for link in record.links if fits(link.edge, source, target, lag)), None)
+    if link is None:
+        pair = f"{_node(source, lag)} and {_node(target, 0)}"
+        verdict = f"No link was found between {pair}. {_why_absent(record, tests, lag)}"
+    else:
+        verdict = f"{label(link.edge)} {behaviour(link)}. {_why_present(tests)}"
+    lines = [wrapped(verdict), *_table(tests), *_implications(record, set(own))]
+    rows = [[getattr(test, name) for name in TEST_COLUMNS] for test in tests]
+    table = pd.DataFrame(rows, columns=list(TEST_COLUMNS)).astype(TEST_COLUMNS)
+    return Explanation(link is not None, table, _text="\n".join(lines))
+
+
+def _node(name: str, lag: int) -> str:
+    return f"{name}(t-{lag})" if lag else f"{name}(t)"
+
+
+def _given(nodes: Iterable[tuple[str, int]]) -> str:
+    return ", ".join(_node(*node) for node in nodes) or "nothing"
+
+
+def _why_present(tests: Sequence[TestRecord]) -> str:
+    if not tests:
+        return "No test of it was recorded."
+    decisive = next((test for test in tests if test.decisive), None)
+    if decisive is None:
+        return "These tests bear on it."
+    return f"It was measured given {_given(decisive.given)} (p-value {p_text(decisive.p_value)})."
+
+
+def _why_absent(record: Record, tests: Sequence[TestRecord], lag: int) -> str:
+    first, last = record.settings["tau_min"], record.settings["tau_max"]
+    if not first <= lag <= last:
+        return f"It was not looked for: the lags ran from tau_min={first} to tau_max={last}."
+    if not tests:
+        return "The pair was never tested, as happens when assume= forbids the link."
+    decisive = next((test for test in tests if test.decisive), None)
+    if decisive is None:
+        return "No single test decided it."
+    if decisive.outcome != "independent":
+        return f"It was removed by the test given {_given(decisive.given)}."
+    significant = decisive.p_value <= record.settings["alpha"]
+    found = "the dependence was too weak to count" if significant else "no dependence was detected"
+    return (
+        f"Given {_given(decisive.given)}, {found} (strength {signed(decisive.strength)}, "
+        f"p-value {p_text(decisive.p_value)}). A weak or nonlinear link could still exist."
+    )
+
+
+def _table(tests: Sequence[TestRecord]) -> list[str]:
+    if not tests:
+        return []
+    shown = [test for index, test in enumerate(tests) if index < MOST_ROWS or test.decisive]
+    rows = [
+        (
+            "*" if test.decisive else "",
+            test.outcome,
+            test.kind,
+            signed(test.strength),
+            signed(test.weakest),
+            p_text(test.p_value),
+            p_text(test.p_homogeneous),
+            _given(test.given),
+        )
+        for test in shown
+    ]
+    lines = ["", *text_table([HEADINGS, *rows], NUMERIC)]
+    if len(shown) < len(tests):
+        lines.append(f"... and {len(tests) - len(shown)} more in .tests")
+    if any(test.decisive for test in tests):
+        lines.append("* decisive")
+    return lines
+
+
+def _implications(record: Record, own: set[int]) -> list[str]:
+    def dependence(index: int) -> str:
+        test = record.tests[index]
+        given = f" | {_given(test.given)}" if test.given else ""
+        return f"[{_node(*test.x)}, {_node(*test.y)}{given}]"
+
+    sentences = [
+        f"{dependence(each.then)} {'vanishes' if each.holds else 'does not always vanish'} "
+        f"where {in_words([dependence(index) for index in each.off])} "
+        f"{'does' if len(each.off) == 1 else 'do'}."
+        for each in record.implications
+        if own & {each.then, *each.off}
+    ]
+    if not sentences:
+        return []
+    lines = ["", "Tests of whether dependences switch off together:"]
+    lines += [wrapped(sentence, "- ") for sentence in sentences[:MOST_ROWS]]
+    if len(sentences) > MOST_ROWS:
+        lines.append(f"... and {len(sentences) - MOST_ROWS} more")
+    return lines

@@ -1,0 +1,68 @@
+"""Writing a record to a NetCDF file, whole or not at all, and reading it back."""
+
+from __future__ import annotations
+
+import errno
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xhccd._errors import InputError
+from xhccd._result.layout import check_version, from_dataset, to_dataset
+from xhccd._result.record import Record
+
+# Below this, the index of a compressed variable takes more room than compression saves.
+COMPRESS_FROM_BYTES = 2048
+# What netCDF4 and the decoding raise on a file that is cut short, altered or of another type.
+DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError)
+
+
+def write_record(record: Record, path: str | os.PathLike[str]) -> None:
+    target = Path(path).expanduser().resolve()
+    if target.is_dir() or not target.parent.is_dir():
+        problem = "is a folder" if target.is_dir() else "lies in a folder that does not exist"
+        raise InputError(f"Cannot write the result: {os.fspath(path)!r} {problem}.")
+    dataset = to_dataset(record)
+    encoding = {name: _encoding(variable) for name, variable in dataset.variables.items()}
+    # A rename is atomic only within one file system, so the draft lies beside its target.
+    with tempfile.TemporaryDirectory(prefix=".xhccd-", dir=target.parent) as folder:
+        draft = Path(folder, "result.nc")
+        dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
+def read_record(path: str | os.PathLike[str]) -> Record:
+    source, where = Path(path).expanduser(), repr(os.fspath(path))
+    if not source.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), os.fspath(path))
+    try:
+        with xr.open_dataset(source, engine="netcdf4", decode_cf=False) as stored:
+            if "archive" in stored and "tile" in stored:
+                raise InputError(
+                    f"{where} holds one result per tile. Open it with xarray.open_dataset, "
+                    "and take a result with .hccd.tile(...)."
+                )
+            check_version(stored.attrs, where)
+            return from_dataset(stored.load())
+    except (InputError, PermissionError):
+        raise
+    except DAMAGE as error:
+        raise InputError(
+            f"{where} cannot be read as an xhccd result: it is truncated, damaged or not a NetCDF "
+            f"file ({type(error).__name__}: {error}). Copy it again, or repeat the discovery."
+        ) from error
+
+
+def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    if variable.dtype.kind not in "iuf":
+        return {}
+    large = variable.nbytes >= COMPRESS_FROM_BYTES
+    return {"_FillValue": None, **dict.fromkeys(("zlib", "shuffle", "fletcher32"), large)}
