@@ -4,6 +4,7 @@ import numpy as np
 
 from xhccd._fields.anomalies import fit_anomalies
 from xhccd._fields.grid import Cells, Fields, Steps
+from xhccd._moments import moment_table
 
 
 def daily(n, index=None):
@@ -27,6 +28,34 @@ def make_fields(arrays, steps=None, mask=None, area=None):
 
 def fit(fields, anomalies="auto", transform=None, progress=False):
     return fit_anomalies(fields, anomalies=anomalies, transform=transform, progress=progress)
+
+
+def table_of(fields, time_blocks, tiles, max_lag, progress=False, **options):
+    fitted = fit(fields, progress=progress, **options)
+    return moment_table(
+        fields, fitted, time_blocks=time_blocks, tiles=tiles, max_lag=max_lag, progress=progress
+    )
+
+
+def sums_of(table):
+    return table.map_tiles(np.asarray)
+
+
+class CountedArray:
+    """Stands in for a file, and counts how often each value is read."""
+
+    def __init__(self, values):
+        self.values, self.reads = values, np.zeros(values.shape, int)
+        self.shape, self.dtype, self.ndim = values.shape, values.dtype, values.ndim
+
+    def __getitem__(self, key):
+        self.reads[key] += 1
+        return self.values[key]
+
+    def lazy(self, chunks):
+        import dask.array as da
+
+        return da.from_array(self, chunks, name=False, lock=True, meta=self.values)
 
 
 def direct_anomalies(values, design):
@@ -61,16 +90,16 @@ def direct_table(samples, fields, time_blocks, tiles, max_lag):
     return table, (mask & np.isfinite(samples).all(axis=0)).any(axis=0)
 
 
-def awkward_fields(seed=0, n_steps=150):
+def awkward_fields(n_steps=150):
     """Two members on a 4 x 5 grid with a gap in time, holes, land, an index and a mask."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     shape = (2, n_steps, 4, 5)
     a = (280 + rng.normal(size=shape)).astype(np.float32)
     b = rng.normal(size=shape) * rng.uniform(1, 9, (4, 5))
     a[:, :, 0, :2] = np.nan
-    a[0, :40, 2, 2] = np.nan
+    a[0, :25, 2, 2] = np.nan
     b[rng.random(shape) < 0.03] = np.nan
-    index = np.arange(n_steps) + 9 * (np.arange(n_steps) >= 70)
+    index = np.arange(n_steps) + 9 * (np.arange(n_steps) >= 33)
     return make_fields(
         [a, b, rng.normal(size=(1, n_steps, 1, 1))],
         daily(n_steps, index),

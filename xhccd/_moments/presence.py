@@ -33,11 +33,11 @@ def summarise_presence(
         return Presence(np.ones(n_steps, bool), np.broadcast_to(True, n_series // n_members), None)
     place = np.empty_like(order)
     place[order] = np.arange(n_series)
-    steps, series = present.any(axis=1), present.any(axis=0)
+    steps, series = np.asarray(present.any(axis=1)), np.asarray(present.any(axis=0))
     both = None
     if keep_map and not _is_product(present, steps, series):
-        both = present.take(place, axis=1).reshape(n_steps, n_members, -1).any(axis=1)
-    return Presence(steps, series[place].reshape(n_members, -1).any(axis=0), both)
+        both = np.logical_or.reduce(present.take(place, 1).reshape(n_steps, n_members, -1), 1)
+    return Presence(steps, np.logical_or.reduce(series[place].reshape(n_members, -1)), both)
 
 
 def join_presence(

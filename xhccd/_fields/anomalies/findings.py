@@ -40,7 +40,7 @@ def check_values(names: Sequence[str], flags: NDArray[np.int64]) -> list[str]:
 
 
 def check_series(names: Sequence[str], status: NDArray[np.int8]) -> list[str]:
-    """Refuse variables that vary nowhere, and note dropped series: (member, cell, variable)."""
+    """Refuse variables that vary nowhere, and note dropped series: (member, *space, variable)."""
     if (status == FITTED).all():
         return []
     unit = "cells" if len(status) == 1 else "series (one per member and cell)"
@@ -63,12 +63,15 @@ def check_series(names: Sequence[str], status: NDArray[np.int8]) -> list[str]:
 
 
 def _useless(name: str, reason: int, n_series: int) -> InputError:
+    constant = (
+        "is constant in every cell. Leave it out, or, if it is a map that is meant to explain "
+        "differences between cells, pass anomalies=False."
+    )
     messages = {
         EMPTY: "has no data: all its values are missing. Leave it out, or check the selection.",
         SPARSE: "has too few values to fit its mean, trend and cycles. "
         "Use a longer record, or pass anomalies=False.",
-        CONSTANT: f"is constant{' in every cell' if n_series > 1 else ''}, "
-        "so it cannot depend on anything. Leave it out.",
+        CONSTANT: constant if n_series > 1 else "is constant. Leave it out.",
         ONLY_CYCLE: "is nothing but its cycle and trend, so it has no anomalies. "
         "Leave it out, or pass anomalies=False to keep the values.",
     }

@@ -2,18 +2,50 @@
 
 from __future__ import annotations
 
-from typing import Literal
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from xhccd._errors import listing
+from xhccd._fields.anomalies.algebra import Floats
 from xhccd._fields.anomalies.basis import constant_basis, cycle_basis
 from xhccd._fields.anomalies.findings import check_series, check_values, in_words
-from xhccd._fields.anomalies.model import Anomalies, Model
-from xhccd._fields.anomalies.pieces import TIME
+from xhccd._fields.anomalies.model import Anomalies, Model, Ranking
+from xhccd._fields.anomalies.pieces import TIME, Layout, is_lazy, plan_layout
 from xhccd._fields.anomalies.pooling import pool_fit
-from xhccd._fields.anomalies.regression import FITTED, SPREAD
-from xhccd._fields.anomalies.scan import scan
+from xhccd._fields.anomalies.ranking import rank_by_series, rank_pooled, read_and_fit
+from xhccd._fields.anomalies.regression import FITTED, SPREAD, Fit
+from xhccd._fields.anomalies.robust import fit_robustly
+from xhccd._fields.anomalies.scan import Scan, scan
+from xhccd._fields.anomalies.subsample import NO_POINTS, NO_RUNGS, Indices, ladder, windows
+from xhccd._fields.anomalies.tails import heavy_tailed
 from xhccd._fields.grid import Fields
+
+# Under "auto", a shorter record keeps its values: a cell's own scale would be uncertain by 25%.
+MIN_STEPS_PER_CELL = 8
+# The first pass carries the ladder along if it has no more values than this (128 MB). On a finer
+# grid the chunks that hold its steps are read again, and only if a variable is ranked.
+MAX_CARRIED = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class _Setup:
+    layout: Layout
+    basis: Floats
+    per_cell: bool
+    progress: bool
+
+    def title(self, words: str) -> str | None:
+        return words if self.progress else None
+
+    def settle(self, fit: Fit, arrays: Sequence[Any]) -> Fit:
+        """Pool the cells' fits, unless each keeps its own."""
+        return fit if self.per_cell else pool_fit(fit, [a.shape[TIME] > 1 for a in arrays])
 
 
 def full_shape(fields: Fields) -> tuple[int, ...]:
@@ -28,27 +60,77 @@ def fit_anomalies(
     transform: Literal["auto", "rank"] | None,
     progress: bool,
 ) -> Anomalies:
-    """Read the data once, and find how to turn each series into standardised anomalies."""
-    n_steps, n_variables = len(fields.steps), len(fields.names)
-    per_cell = bool(anomalies) and n_steps > 1
+    """Find how to turn each series into standardised anomalies.
+
+    This reads the data once, and the ranked variables once more.
+    """
+    names, arrays, n_steps = fields.names, fields.arrays, len(fields.steps)
+    per_cell = bool(anomalies) and n_steps >= (MIN_STEPS_PER_CELL if anomalies == "auto" else 2)
     basis = cycle_basis(fields.steps) if per_cell else constant_basis(n_steps)
-    found = scan(fields.arrays, full_shape(fields), basis.values, "Anomalies" if progress else None)
-    notes = check_values(fields.names, found.flags)
-    fit = found.columns
+    setup = _Setup(plan_layout(arrays, full_shape(fields)), basis.values, per_cell, progress)
+    n_series = math.prod(setup.layout.series_shape)
+    points = windows(n_series, n_steps) if transform else NO_POINTS
+    rungs = ladder(n_series, *basis.values.shape) if transform and per_cell else NO_RUNGS
+    carry = any(map(is_lazy, arrays)) and len(rungs) * n_series * len(arrays) <= MAX_CARRIED
+    found = scan(
+        arrays,
+        setup.layout,
+        basis.values,
+        setup.title("Anomalies"),
+        points=points,
+        rungs=rungs if carry else NO_RUNGS,
+    )
+    notes = check_values(names, found.flags)
     if per_cell:
         notes.append(f"Removed the {in_words(basis.parts)} of each series.")
-    else:
-        fit = pool_fit(fit, [array.shape[TIME] > 1 for array in fields.arrays])
-    status = fit.status.reshape(fields.n_members, -1, n_variables)
-    notes += check_series(fields.names, status)
-    complete = (status == FITTED).all(axis=-1, keepdims=True)
-    logs = np.where(complete, np.log(fit.curves[..., SPREAD].reshape(status.shape)), 0.0)
+    elif anomalies and n_steps > 1:
+        notes.append(f"Kept the values: {n_steps} steps are too few to fit each cell's mean.")
+    fit = setup.settle(found.fit, arrays)
+    dropped = check_series(names, fit.status)
+
+    ranked, ranking = np.full(len(names), transform == "rank"), None
+    if transform == "auto":
+        ranked = heavy_tailed(points, found.sample, basis.values, fit)
+    if ranked.any():
+        ranking = _refit_ranked(setup, arrays, ranked, found, rungs, fit)
+        dropped = check_series(names, fit.status)
+        why = ", because of heavy tails or outliers" if transform == "auto" else ""
+        notes.append(f"Used normal scores for {listing(itertools.compress(names, ranked))}{why}.")
+
+    complete = (fit.status == FITTED).reshape(fields.n_members, -1, len(names)).all(axis=-1)
+    spread = fit.curves[..., SPREAD].reshape(*complete.shape, -1)
+    logs = np.where(complete[..., None] & ~ranked, np.log(spread), 0.0)
     return Anomalies(
-        usable=complete.any(axis=0)[:, 0],
+        usable=np.logical_or.reduce(complete),
         filled=found.filled.T,
-        log_scale=(logs.sum(axis=0) / np.maximum(complete.sum(axis=0), 1)).T,
-        ranked=np.zeros(n_variables, bool),
-        notes=tuple(notes),
+        log_scale=logs.sum(axis=0).T / np.maximum(complete.sum(axis=0), 1),
+        notes=(*notes, *dropped),
         basis=basis.values,
-        model=Model(fit.curves),
+        model=Model(fit.curves, ranked, ranking),
     )
+
+
+def _refit_ranked(
+    setup: _Setup,
+    arrays: Sequence[Any],
+    ranked: NDArray[np.bool_],
+    found: Scan,
+    rungs: Indices,
+    fit: Fit,
+) -> Ranking:
+    """Find the ranking, and replace the ranked variables' part of `fit` by that of their scores."""
+    chosen, plain = list(itertools.compress(arrays, ranked)), fit.curves[..., ranked, :]
+    layout, basis = setup.layout, setup.basis
+    if not setup.per_cell:
+        ranking = rank_pooled(found.sample[:, ranked], plain)
+    elif len(found.ladders[0]):
+        fits = [fit_robustly(basis[rungs], values[..., ranked]) for values in found.ladders]
+        ranking = rank_by_series(fits, layout, plain)
+    else:
+        fits = read_and_fit(chosen, layout, basis, rungs, setup.title("Scales"))
+        ranking = rank_by_series(fits, layout, plain)
+    scores = scan(chosen, layout, basis, setup.title("Ranks"), ranking=ranking)
+    refit, before = setup.settle(scores.fit, chosen), fit.status[..., ranked]
+    fit.curves[..., ranked, :] = refit.curves
+    fit.status[..., ranked] = np.where(before == FITTED, refit.status, before)
+    return ranking

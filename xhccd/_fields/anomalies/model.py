@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,27 @@ from numpy.typing import NDArray
 from xhccd._fields.anomalies.algebra import Floats, add_product
 from xhccd._fields.anomalies.pieces import Region
 from xhccd._fields.anomalies.regression import CENTRE, COEFFICIENTS, SPREAD
+from xhccd._fields.anomalies.scores import look_up
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The map from the values of the ranked variables to their normal scores."""
+
+    curves: Floats
+    """Robust curves that make the cells alike. Laid out like those of `Model`."""
+    rows: NDArray[np.intp]
+    """The row of `tables` for each series and variable."""
+    tables: Floats
+
+    def within(self, region: Region) -> Ranking:
+        """The part for one region."""
+        return Ranking(region.select(self.curves), region.select(self.rows), self.tables)
+
+    def score(self, strip: Floats, series: Any, basis: Floats) -> None:
+        """Turn a strip (step, series, ranked variable) of a region into scores, in place."""
+        _standardise(strip, basis, self.curves[series])
+        look_up(strip.reshape(len(strip), -1), self.rows[series].ravel(), self.tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,16 +41,23 @@ class Model:
 
     curves: Floats
     """Shape (member, *space, variable, entry), or (series, variable, entry) within a region."""
+    ranked: NDArray[np.bool_]
+    ranking: Ranking | None
+    """Applied first, to the ranked variables."""
 
     def within(self, region: Region) -> Model:
         """The part for one region."""
-        curves = self.curves[region.box]
-        return replace(self, curves=curves.reshape(-1, *curves.shape[-2:]))
+        ranking = self.ranking and self.ranking.within(region)
+        return Model(region.select(self.curves), self.ranked, ranking)
 
     def standardise(self, strip: Floats, series: Any, basis: Floats) -> None:
         """Turn a strip (step, series, variable) of a region into anomalies, in place."""
-        curves = self.curves[series]
-        remove_curves(strip.reshape(len(strip), -1), basis, curves.reshape(-1, curves.shape[-1]))
+        if self.ranking is not None:
+            scores = strip.compress(self.ranked, axis=2)
+            self.ranking.score(scores, series, basis)
+            for place, variable in enumerate(np.flatnonzero(self.ranked)):
+                strip[..., variable] = scores[..., place]
+        _standardise(strip, basis, self.curves[series])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +70,23 @@ class Anomalies:
     """Shape (n_variables, n_steps): the variable has any data at that step."""
     log_scale: Floats
     """Shape (n_variables, n_cells): log of the anomaly's unit; 0 if ranked or not usable."""
-    ranked: NDArray[np.bool_]
-    """For each variable: its values are replaced by normal scores."""
     notes: tuple[str, ...]
     basis: Floats
     """Shape (n_steps, n_terms): the functions of time that the model's coefficients refer to."""
     model: Model
 
+    @property
+    def ranked(self) -> NDArray[np.bool_]:
+        """For each variable: its values are replaced by normal scores."""
+        return self.model.ranked
+
+
+def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
+    _remove_curves(strip.reshape(len(strip), -1), basis, curves.reshape(-1, curves.shape[-1]))
+
 
 @njit(cache=True, nogil=True)
-def remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
+def _remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
     """Standardise values (step, column) in place."""
     n_steps, n_columns = values.shape
     centre, factor = np.empty(n_columns), np.empty(n_columns)

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,10 @@ class Region:
     def shape(self) -> tuple[int, ...]:
         return tuple(side.stop - side.start for side in self.box)
 
+    def select(self, array: NDArray[Any]) -> NDArray[Any]:
+        """From an array (member, *space, ...), the region's part as (series, ...)."""
+        return np.ascontiguousarray(array[self.box]).reshape(-1, *array.shape[len(self.box) :])
+
     def cells(self, space: tuple[int, ...]) -> NDArray[np.intp]:
         """The flat index on the whole grid of each cell."""
         flat = np.zeros(1, np.intp)
@@ -50,14 +55,26 @@ class Layout:
     chunks: tuple[tuple[int, ...], ...]
 
     @property
+    def series_shape(self) -> tuple[int, ...]:
+        return tuple(sum(sizes) for axis, sizes in enumerate(self.chunks) if axis != TIME)
+
+    @cached_property
     def spans(self) -> list[slice]:
         return _slices(self.chunks[TIME])
 
-    @property
+    @cached_property
     def regions(self) -> list[Region]:
         axes = [list(enumerate(_slices(sizes))) for sizes in self.chunks]
         del axes[TIME]
         return [Region(*zip(*sides, strict=True)) for sides in itertools.product(*axes)]
+
+    def assemble(self, parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        """Put each region's array (series, ...) into one array (member, *space, ...)."""
+        rest = parts[0].shape[1:]
+        whole = np.empty(self.series_shape + rest, parts[0].dtype)
+        for region, part in zip(self.regions, parts, strict=True):
+            whole[region.box] = part.reshape(region.shape + rest)
+        return whole
 
 
 def is_lazy(array: Any) -> bool:

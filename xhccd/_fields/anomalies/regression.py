@@ -32,15 +32,18 @@ class Fit:
     status: NDArray[np.int8]
     count: NDArray[np.int32]
     peak: NDArray[np.float32]
-    """The largest distance from the mean, in standard deviations of the values."""
+    """A lower bound on the largest standardised anomaly."""
 
 
-def fit_columns(sums: Sums, precision: Floats) -> Fit:
-    """Fit every column. `precision` is the relative rounding error of each variable's values."""
+def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
+    """Fit every column.
+
+    `precision` is the relative rounding error of each variable, `reach` each term's largest size.
+    """
     n_columns, n_variables = len(sums.rows), len(precision)
     curves = np.zeros((n_columns, COEFFICIENTS + len(sums.gram)))
     status, peak = np.empty(n_columns, np.int8), np.zeros(n_columns, np.float32)
-    _fit(sums.rows, sums.gram, sums.holey, sums.holes, precision, curves, status, peak)
+    _fit(sums.rows, sums.gram, sums.holey, sums.holes, precision, reach, curves, status, peak)
     return Fit(
         curves.reshape(-1, n_variables, curves.shape[1]),
         status.reshape(-1, n_variables),
@@ -56,6 +59,7 @@ def _fit(
     holey: NDArray[np.intp],
     holes: Floats,
     precision: Floats,
+    reach: Floats,
     curves: Floats,
     status: NDArray[np.int8],
     peak: NDArray[np.float32],
@@ -100,6 +104,7 @@ def _fit(
             status[c] = FITTED
             curves[c, SPREAD] = np.sqrt(residual)
             vector[0] -= curves[c, CENTRE] - rows[c, SHIFT]
+            peak[c] = max(rows[c, HIGH] - mean, mean - rows[c, LOW]) / curves[c, SPREAD]
             for k in range(n):
                 curves[c, COEFFICIENTS + k] = vector[k] / curves[c, SPREAD]
-            peak[c] = max(rows[c, HIGH] - mean, mean - rows[c, LOW]) / np.sqrt(variance)
+                peak[c] -= abs(curves[c, COEFFICIENTS + k]) * reach[k]

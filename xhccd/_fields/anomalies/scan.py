@@ -1,10 +1,10 @@
-"""The first pass: read every piece once, and fit each region when its sums are complete."""
+"""A pass that fits a basis to every series, and picks up subsamples on its way."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._fields.anomalies.algebra import Floats
-from xhccd._fields.anomalies.pieces import Layout, Region, cut, is_lazy, plan_layout
-from xhccd._fields.anomalies.progress import progress_bar
+from xhccd._fields.anomalies.model import Ranking
+from xhccd._fields.anomalies.pieces import Layout
 from xhccd._fields.anomalies.regression import Fit, fit_columns
-from xhccd._fields.anomalies.strips import open_sources, plan_strips, read_strip
+from xhccd._fields.anomalies.strips import open_sources, plan_strips, read_points, read_strip
+from xhccd._fields.anomalies.subsample import NO_POINTS, NO_RUNGS, Indices, Points, rungs_during
 from xhccd._fields.anomalies.sums import (
     COUNT,
     Sums,
@@ -25,67 +26,79 @@ from xhccd._fields.anomalies.sums import (
     merge_sums,
     partly_filled,
 )
+from xhccd._fields.anomalies.sweep import Sweep, run_sweep
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """What a pass learnt about a region, or about everything."""
+    """What the pass found."""
 
-    columns: Any
-    """`Sums` while steps are being added, then a `Fit`."""
+    fit: Fit
     filled: NDArray[np.bool_]
-    """Shape (n_steps, n_variables)."""
+    """Shape (step, variable): there is any data."""
+    flags: NDArray[np.int64]
+    """For each variable, the flags of `read_strip`."""
+    sample: Floats
+    """Shape (point, variable)."""
+    ladders: list[Floats]
+    """For each region, its values (rung, series, variable)."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    """What some pieces of one region hold, apart from their sums."""
+
+    filled: NDArray[np.bool_]
+    places: Indices
+    sample: Floats
+    ladder: Floats
     flags: NDArray[np.int64]
 
 
-def scan(arrays: Sequence[Any], shape: tuple[int, ...], basis: Floats, title: str | None) -> Scan:
-    """Fit the basis to every series of arrays that broadcast to (member, time, *space)."""
-    layout = plan_layout(arrays, shape)
-    precision = np.array([np.finfo(a.dtype if a.dtype.kind == "f" else float).eps for a in arrays])
-    run = _scan_lazy if any(map(is_lazy, arrays)) else _scan_in_memory
-    parts = run(arrays, layout, basis, partial(_finish, precision.astype(np.float64)), title)
-    return _join_regions(parts, layout.regions, (shape[0], *shape[2:]))
+def scan(
+    arrays: Sequence[Any],
+    layout: Layout,
+    basis: Floats,
+    title: str | None,
+    *,
+    points: Points = NO_POINTS,
+    rungs: Indices = NO_RUNGS,
+    ranking: Ranking | None = None,
+) -> Scan:
+    """Fit the basis to the arrays' values, or to their scores if a ranking is given."""
+    kinds = [a.dtype if a.dtype.kind == "f" and not ranking else np.float64 for a in arrays]
+    precision = np.array([np.finfo(kind).eps for kind in kinds], np.float64)
+    sweep = Sweep(
+        regions=[
+            (r.shape, points.within(r, layout.series_shape), ranking and ranking.within(r))
+            for r in layout.regions
+        ],
+        spans={i: (s, basis[s], rungs_during(rungs, s)) for i, s in enumerate(layout.spans)},
+        visit=_visit,
+        join=_join,
+        finish=partial(_finish, precision, np.abs(basis.T, order="C").max(axis=1)),
+    )
+    fits, seen = zip(*run_sweep(sweep, arrays, layout, title), strict=True)
+    sample = np.empty((len(points.places), len(arrays)))
+    for part in seen:
+        sample[part.places] = part.sample
+    return Scan(
+        Fit(*map(layout.assemble, zip(*(vars(fit).values() for fit in fits), strict=True))),
+        np.logical_or.reduce([part.filled for part in seen]),
+        np.bitwise_or.reduce([part.flags for part in seen]),
+        sample,
+        [part.ladder for part in seen],
+    )
 
 
-def _scan_in_memory(
-    arrays: Sequence[Any], layout: Layout, basis: Floats, finish: Any, title: str | None
-) -> list[Scan]:
-    regions, spans, parts = layout.regions, layout.spans, []
-    with progress_bar(title, len(regions) * len(spans)) as advance:
-        for region in regions:
-            total = None
-            for span in spans:
-                part = _scan_piece(region, basis[span], [cut(a, region, span) for a in arrays])
-                total = part if total is None else _join_spans(total, part)
-                advance()
-            parts.append(finish(total))
-    return parts
-
-
-def _scan_lazy(
-    arrays: Sequence[Any], layout: Layout, basis: Floats, finish: Any, title: str | None
-) -> list[Scan]:
-    from xhccd._fields.anomalies.graph import Graph
-
-    graph = Graph(arrays, layout)
-    bases = [graph.constant(basis[span]) for span in layout.spans]
-    pieces, ends = [], []
-    for region in layout.regions:
-        total = None
-        for span, terms in enumerate(bases):
-            part = graph.add(
-                "sums", partial(_scan_piece, region), terms, graph.blocks(region, span)
-            )
-            total = part if total is None else graph.add("add-sums", _join_spans, total, part)
-            pieces.append(part)
-        ends.append(graph.add("fit", finish, total))
-    return graph.compute(ends, pieces, title)
-
-
-def _scan_piece(region: Region, basis: Floats, blocks: Sequence[Any]) -> Scan:
-    (n_steps, n_terms), n_variables = basis.shape, len(blocks)
-    n_series = math.prod(region.shape)
-    sources = open_sources(blocks, region.shape)
+def _visit(
+    where: tuple[tuple[int, ...], Points, Ranking | None],
+    when: tuple[slice, Floats, Indices],
+    blocks: Sequence[Any],
+) -> tuple[Sums, _Seen]:
+    (shape, points, ranking), (span, basis, rungs) = where, when
+    (n_steps, n_terms), n_series, n_variables = basis.shape, math.prod(shape), len(blocks)
+    sources = open_sources(blocks, shape)
     windows, batches = plan_strips(n_steps, n_series, n_variables)
     terms = [np.ascontiguousarray(basis[window].T) for window in windows]
     rows = empty_rows(n_series * n_variables, n_terms)
@@ -100,41 +113,30 @@ def _scan_piece(region: Region, basis: Floats, blocks: Sequence[Any]) -> Scan:
             values = buffer[: (window.stop - window.start) * len(own)].reshape(-1, len(own))
             strip = values.reshape(len(values), -1, n_variables)
             flags |= read_strip(sources, batch, window.start, strip)
+            if ranking is not None:
+                ranking.score(strip, batch, basis[window])
             accumulate(values, window_terms, own, missing[window])
-        if own[:, COUNT].min() == n_steps:
-            filled[:] = True
-            continue
-        if not filled.all():
-            filled |= ~missing.reshape(n_steps, -1, n_variables).all(axis=1)
+        filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
-        holey.append(columns + batch.start * n_variables)
-        holes.append(hole_grams(missing, columns, basis))
-    gram = sum(np.einsum("it,jt->ij", part, part) for part in terms)
-    return Scan(Sums(rows, gram, np.concatenate(holey), np.concatenate(holes)), filled, flags)
+        if len(columns):
+            holey.append(columns + batch.start * n_variables)
+            holes.append(hole_grams(missing, columns, basis))
+            if not filled.all():
+                filled |= ~missing.reshape(n_steps, -1, n_variables).all(axis=1)
+    gram = np.sum([np.einsum("it,jt->ij", part, part) for part in terms], axis=0)
+    points = points.during(span)
+    sample = read_points(sources, points.series, points.steps)
+    ladder = read_points(sources, np.arange(n_series), rungs[:, None])
+    sums = Sums(rows, gram, np.concatenate(holey), np.concatenate(holes))
+    return sums, _Seen(filled, points.places, sample, ladder, flags)
 
 
-def _join_spans(first: Scan, second: Scan) -> Scan:
-    return Scan(
-        merge_sums(first.columns, second.columns),
-        np.concatenate([first.filled, second.filled]),
-        first.flags | second.flags,
-    )
+def _join(first: tuple[Sums, _Seen], second: tuple[Sums, _Seen]) -> tuple[Sums, _Seen]:
+    early, late = first[1], second[1]
+    pairs = zip(vars(early).values(), vars(late).values(), strict=True)
+    seen = replace(_Seen(*map(np.concatenate, pairs)), flags=early.flags | late.flags)
+    return merge_sums(first[0], second[0]), seen
 
 
-def _finish(precision: Floats, total: Scan) -> Scan:
-    return Scan(fit_columns(total.columns, precision), total.filled, total.flags)
-
-
-def _join_regions(parts: list[Scan], regions: list[Region], shape: tuple[int, ...]) -> Scan:
-    fit = {}
-    for name, first in vars(parts[0].columns).items():
-        fit[name] = np.empty(shape + first.shape[1:], first.dtype)
-        for region, part in zip(regions, parts, strict=True):
-            fit[name][region.box] = getattr(part.columns, name).reshape(
-                region.shape + first.shape[1:]
-            )
-    return Scan(
-        Fit(**fit),
-        np.logical_or.reduce([part.filled for part in parts]),
-        np.bitwise_or.reduce([part.flags for part in parts]),
-    )
+def _finish(precision: Floats, reach: Floats, total: tuple[Sums, _Seen]) -> tuple[Fit, _Seen]:
+    return fit_columns(total[0], precision, reach), total[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -72,9 +73,18 @@ def read_strip(
     ]
 
 
+def read_points(sources: Sequence[Source], series: Any, steps: Any) -> NDArray[np.float64]:
+    """The values (..., variable) at series and steps that broadcast together."""
+    shape = np.broadcast_shapes(series.shape, steps.shape)
+    out = np.empty((1, math.prod(shape), len(sources)))
+    for variable, s in enumerate(sources if out.size else ()):
+        _gather(s.memory, (s.starts[series] + steps * s.stride).ravel(), 0, variable, out)
+    return out.reshape(*shape, len(sources))
+
+
 def _as_float(block: Any) -> NDArray[Any]:
     if isinstance(block, np.ma.MaskedArray):
-        return block.astype(np.float64).filled(np.nan)
+        return np.ma.filled(block.astype(np.float64), np.nan)
     array = np.asarray(block)
     if array.dtype in (np.float32, np.float64) and array.flags.aligned:
         return array

@@ -1,0 +1,79 @@
+"""Subsamples that depend only on the shape of the data, and not on its chunks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xhccd._fields.anomalies.pieces import Region
+
+Indices = NDArray[np.intp]
+
+# Values per variable: enough to know the median kurtosis to about 1%.
+SAMPLE_SIZE = 50_000
+# Steps in a window: shorter than a season of daily data, yet enough to show a heavy tail.
+WINDOW = 64
+# A robust fit of one series gets at least this many steps, and this many for each term.
+MIN_RUNGS, RUNGS_PER_TERM = 64, 8
+# Multiples of this, modulo one, spread evenly and lock on to no cycle or row length.
+GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Some (series, step) pairs of a subsample, each with its place in that subsample."""
+
+    places: Indices
+    series: Indices
+    steps: Indices
+
+    def within(self, region: Region, shape: tuple[int, ...]) -> Points:
+        """The points in a region of (member, *space), with the region's own series numbers."""
+        if region.shape == shape:
+            return self
+        inside, series = np.ones(len(self.series), bool), np.zeros_like(self.series)
+        for position, side in zip(np.unravel_index(self.series, shape), region.box, strict=True):
+            inside &= (side.start <= position) & (position < side.stop)
+            series = series * (side.stop - side.start) + position - side.start
+        return Points(self.places[inside], series[inside], self.steps[inside])
+
+    def during(self, span: slice) -> Points:
+        """The points in a span, with steps counted from its start."""
+        inside = (span.start <= self.steps) & (self.steps < span.stop)
+        return Points(self.places[inside], self.series[inside], self.steps[inside] - span.start)
+
+
+NO_RUNGS = np.empty(0, np.intp)
+NO_POINTS = Points(NO_RUNGS, NO_RUNGS, NO_RUNGS)
+
+
+def windows(n_series: int, n_steps: int) -> Points:
+    """Runs of WINDOW values from all over the data. Short series run on into the next cell."""
+    total = n_series * n_steps
+    length = min(WINDOW, total)
+    starts = _spread(total - length + 1, SAMPLE_SIZE // WINDOW)
+    if total <= SAMPLE_SIZE:
+        starts = np.minimum(np.arange(0, total, length), total - length)
+    flat = (starts[:, None] + np.arange(length)).ravel()
+    series = flat // n_steps
+    return Points(np.arange(len(flat)), series, flat - series * n_steps)
+
+
+def ladder(n_series: int, n_steps: int, n_terms: int) -> Indices:
+    """The steps at which every series is sampled for its robust fit."""
+    return _spread(n_steps, max(MIN_RUNGS, RUNGS_PER_TERM * n_terms, SAMPLE_SIZE // n_series))
+
+
+def rungs_during(rungs: Indices, span: slice) -> Indices:
+    """The ladder's steps in a span, counted from its start."""
+    return rungs[slice(*rungs.searchsorted([span.start, span.stop]))] - span.start
+
+
+def _spread(length: int, count: int) -> Indices:
+    """One position from each of `count` equal parts of a range, or all if there are no more."""
+    if length <= count:
+        return np.arange(length)
+    edges = np.arange(count + 1) * length // count
+    return edges[:-1] + (np.arange(count) * GOLDEN % 1 * np.diff(edges)).astype(np.intp)
