@@ -49,6 +49,10 @@ def test_order_ignores_direction_and_longitude_convention(lon, wraps, west, chun
     assert position.lat.attrs["standard_name"] == "latitude"
 
 
+def test_a_very_fine_grid_keeps_its_cells():
+    assert read_fields(grid(lon=10 + 2e-5 * np.arange(4))).cells.shape == (3, 4)
+
+
 def test_a_repeated_meridian_is_used_once():
     fields = read_fields(grid(lon=np.arange(0, 361, 60.0)))
     assert fields.cells.shape == (3, 6) and fields.cells.wraps

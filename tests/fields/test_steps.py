@@ -91,6 +91,17 @@ def test_gaps_are_jumps_of_their_true_length(freq, keep):
     assert "No lag bridges" in " ".join(fields.notes)
 
 
+@pytest.mark.parametrize("use_cftime", [False, True])
+def test_months_stamped_at_their_end_are_dated_by_their_bounds(use_cftime):
+    edges = xr.date_range("2000", periods=25, freq="MS", use_cftime=use_cftime).values
+    for time in (edges[1:], edges[:-1]):
+        ds = series(time).to_dataset().assign(ends=(("time", "nv"), np.c_[edges[:-1], edges[1:]]))
+        ds.time.attrs["bounds"] = "ends"
+        np.testing.assert_array_equal(
+            12 * read_fields(ds).steps.year_phase // 1, np.arange(24) % 12
+        )
+
+
 def test_dropped_leap_days_are_no_gap():
     time = dates("2003", 2000, "D")
     steps = steps_of(time[(time.month != 2) | (time.day != 29)])

@@ -126,11 +126,14 @@ def find_geographic(kind: str, data: xr.Dataset, dims: Iterable[Hashable]) -> Ha
     return max(usable, key=fit, default=None)
 
 
-def detect_roles(data: xr.Dataset, declared: Mapping[Hashable, Role]) -> dict[Hashable, Role]:
-    """Give a role to every dimension longer than one."""
+def detect_roles(
+    data: xr.Dataset, declared: Mapping[Hashable, Role], names: Iterable[Hashable] | None = None
+) -> dict[Hashable, Role]:
+    """Give a role to every dimension longer than one, of the named variables or of all."""
+    variables = data.variables.values() if names is None else (data.variables[n] for n in names)
     roles = {}
-    for dim, size in data.sizes.items():
-        if size == 1:
+    for dim in dict.fromkeys(dim for variable in variables for dim in variable.dims):
+        if data.sizes[dim] == 1:
             continue
         told = declared.get(dim)
         role = told if told in (Role.TIME, Role.SAMPLE) else _detect(data, dim)
@@ -142,7 +145,8 @@ def detect_roles(data: xr.Dataset, declared: Mapping[Hashable, Role]) -> dict[Ha
     # The user's word, and then dates, outrank a name such as a climatology's "month".
     times = [dim for dim, role in roles.items() if role is Role.TIME]
     dated = [dim for dim in times if dim in data.variables and is_dated(data.variables[dim])]
-    best = [dim for dim, role in declared.items() if role is Role.TIME] or dated or times
+    best = [dim for dim, role in declared.items() if role is Role.TIME and dim in data.dims]
+    best = best or dated or times
     return roles | {dim: Role.UNKNOWN for dim in times if dim not in best}
 
 

@@ -136,6 +136,8 @@ def _round_the_globe(longitude: NDArray[Any]) -> NDArray[np.float64]:
 
 def _east_of_widest_gap(longitude: NDArray[Any]) -> NDArray[np.float64]:
     """Count longitudes from a region's western edge, or from Greenwich if it has none."""
+    if np.ptp(longitude) < 180:
+        return longitude  # no seam, and rounding could merge the cells of a very fine grid
     east = _round_the_globe(longitude)
     meridians = np.unique(east)
     if _goes_round(meridians):

@@ -54,12 +54,13 @@ def take(array: Any, order: NDArray[np.intp], axis: int) -> Any:
             return array
         return array[(*before, slice(int(order[0]), stop if stop >= 0 else None, stride))]
     seams = np.flatnonzero(strides != 1)
-    if len(seams) == 1 and len(order) == array.shape[axis] and not isinstance(array, np.ndarray):
+    if len(seams) == 1 and len(order) == array.shape[axis]:
         first, second = np.split(order, seams + 1)
         parts = [array[(*before, slice(int(run[0]), int(run[-1]) + 1))] for run in (first, second)]
         rolled: Any = np.concatenate(parts, axis=axis)
-        return rolled.rechunk({axis: array.chunks[axis]})
-    return array[(*before, order)]
+        in_memory = isinstance(rolled, np.ndarray)
+        return rolled if in_memory else rolled.rechunk({axis: array.chunks[axis]})
+    return np.take(array, order, axis=axis)
 
 
 def _merge(array: Any, axis: int, sizes: tuple[int, ...]) -> Any:

@@ -20,7 +20,7 @@ from xhccd._fields.layout import Layout, arrange
 from xhccd._fields.stamps import read_stamps
 from xhccd._fields.steps import time_steps
 from xhccd._fields.storage import chunk_large, unpack
-from xhccd._fields.variables import choose_variables
+from xhccd._fields.variables import choose_variables, requested_names
 
 
 def read_fields(
@@ -43,8 +43,9 @@ def read_fields(
     else:
         declared = declared_roles(dims, data.dims)
 
-    roles = detect_roles(data, declared)
-    chosen, choice_notes = choose_variables(data, variables, roles)
+    names = None if variables is None else requested_names(variables, data.data_vars)
+    roles = detect_roles(data, declared, names)
+    chosen, choice_notes = choose_variables(data, names, roles)
     axes = find_axes(chosen, roles)
     chosen, packing_notes = unpack(chunk_large(chosen, axes.space))
     steps, time_order = _read_steps(data, axes)

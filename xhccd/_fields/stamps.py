@@ -66,6 +66,8 @@ class Stamps:
         label = self.labels[i]
         if isinstance(label, np.datetime64):
             label = label.astype("M8[s]")
+        elif isinstance(label, np.timedelta64):
+            label = pd.Timedelta(label)
         return str(label).replace("T", " ").removesuffix(" 00:00:00")
 
 
@@ -114,7 +116,22 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
                 f"{stamps.show(repeated[0])}). If files overlap, use ds.drop_duplicates({dim!r}); "
                 "if these are separate runs, put them on a 'member' dimension."
             )
-    return stamps
+    return _within_bounds(stamps, data, name)
+
+
+def _within_bounds(stamps: Stamps, data: xr.Dataset | xr.DataArray, name: Hashable) -> Stamps:
+    """Move means that are stamped as their month ends, as CESM's are, into that month."""
+    if isinstance(data, xr.DataArray) or stamps.dates is None or stamps.dates.second.any():
+        return stamps
+    time = data.variables[name]
+    bounds = data.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
+    if bounds is None or bounds.dtype != time.dtype or bounds.shape != (len(stamps), 2):
+        return stamps
+    start, end = bounds.values.T
+    if time.dtype.kind not in "MO" or not ((end == stamps.labels) & (start < end)).all():
+        return stamps
+    note = f"{name!r} stamps the end of each period, so steps are dated by their bounds."
+    return replace(_decode(start + (end - start) / 2, name), labels=stamps.labels, notes=(note,))
 
 
 def _labels(variable: xr.Variable) -> NDArray[Any]:

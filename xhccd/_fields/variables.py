@@ -34,13 +34,12 @@ def requested_names(variables: Any, known: Iterable[Hashable]) -> list[Hashable]
 
 
 def choose_variables(
-    data: xr.Dataset, variables: Any, roles: Mapping[Hashable, Role]
+    data: xr.Dataset, names: list[Hashable] | None, roles: Mapping[Hashable, Role]
 ) -> tuple[dict[str, xr.Variable], list[str]]:
     """Give the variables, sorted by name, and notes on those left aside."""
-    if variables is None:
+    notes: list[str] = []
+    if names is None:
         names, notes = _usable_names(data, roles)
-    else:
-        names, notes = requested_names(variables, data.data_vars), []
     chosen = {str(name): data.variables[name] for name in sorted(names, key=str)}
     if len(chosen) < len(names):
         raise InputError(f"Some of the names {listing(names)} are the same as text. Rename them.")
