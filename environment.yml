@@ -1,0 +1,27 @@
+name: xhccd
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cartopy>=0.23
+  - cf_xarray>=0.9
+  - cftime>=1.6
+  - dask>=2024.7
+  - distributed
+  - joblib>=1.3
+  - jupyterlab
+  - matplotlib-base>=3.8
+  - netcdf4>=1.6
+  - networkx>=3.3
+  - numba>=0.60
+  - numpy>=1.26
+  - pandas>=2.2
+  - scipy>=1.12
+  - tqdm>=4.66
+  - xarray>=2025.1
+  - zarr>=2.18
+  - pip
+  - pip:
+      - causal-learn>=0.1.4.8
+      - tigramite>=5.2.10
+      - -e .[examples]

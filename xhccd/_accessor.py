@@ -1,0 +1,110 @@
+"""``ds.hccd``: the entry points, as methods of a Dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from xhccd._api import discover
+from xhccd._discover.options import read_options
+
+if TYPE_CHECKING:
+    from xhccd._discover.single_test import MarkedTestResult
+    from xhccd._result_api import Result
+
+Variable = str | tuple[str, int]
+
+
+@xr.register_dataset_accessor("hccd")
+class Accessor:
+    """Hidden-context causal discovery on a Dataset."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._dataset = dataset
+
+    def discover(self, variables: Sequence[str] | None = None, **options: Any) -> Result:
+        """Find the causal graph and its changing links. See `xhccd.discover` for the options.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> result = xhccd.synthetic.random_model(seed=0).hccd.discover(tau_max=2)
+        >>> result.settings["method"]
+        'pcmci+'
+        """
+        return discover(self._dataset, variables, **options)
+
+    def test(
+        self,
+        x: Variable,
+        y: Variable,
+        given: Variable | Sequence[Variable] | None = None,
+        **options: Any,
+    ) -> MarkedTestResult:
+        """Run one marked test: are x and y independent, dependent, or dependent only in part?
+
+        Parameters
+        ----------
+        x, y : str or (str, int)
+            A variable, or a variable and how many steps earlier it is taken.
+        given : list of the same, optional
+            The conditions.
+        **options
+            As in `xhccd.discover`, apart from `method`, `tau_min`, `tau_max` and `assume`.
+
+        Returns
+        -------
+        MarkedTestResult
+            With `outcome`, `kind`, `changing`, `varies_over`, `strength`, `active_fraction`,
+            `p_value`, `p_homogeneous` and `notes`.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.tutorial.pacific()
+        >>> ds.hccd.test(("u", 1), "sst", given=[("sst", 1)]).kind
+        'reversing'
+        """
+        from xhccd._discover.single_test import run_test
+
+        checked = read_options(options, without=("method", "tau_min", "tau_max", "assume"))
+        return run_test(self._dataset, x, y, given, checked)
+
+    def discover_tiles(
+        self,
+        variables: Sequence[str] | None = None,
+        *,
+        size: int | Mapping[str, int],
+        **options: Any,
+    ) -> xr.Dataset:
+        """Run a separate discovery in each region, for domains too large for one causal model.
+
+        Parameters
+        ----------
+        variables : list of str, optional
+        size : int or dict
+            Cells along each side of a region, or per dimension. For stations, about how many
+            neighbours form a region.
+        **options
+            As in `xhccd.discover`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `present`, `kind`, `changing`, `strength` and `mark` of each link on the input's grid,
+            and `tile`, each cell's region. ``.hccd.tile(...)`` gives a region's full result, and
+            ``.hccd.plot.map(...)`` maps a link.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 12))
+        >>> tiles = ds.hccd.discover_tiles(size=4)
+        >>> int(tiles.tile.max()) + 1, tiles.present.dims
+        (6, ('link', 'lat', 'lon'))
+        """
+        from xhccd._discover.regions import discover_regions
+
+        return discover_regions(self._dataset, variables, size, read_options(options))

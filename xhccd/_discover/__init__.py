@@ -1,0 +1,1 @@
+"""Wire the layers together, from a Dataset to a result."""

@@ -1,0 +1,186 @@
+"""Run the discovery on a study, and write down what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xhccd._backends import Graph, Search
+from xhccd._blocks.partition import Labels
+from xhccd._core import Structure, run_hccd
+from xhccd._discover.caveats import caveats
+from xhccd._discover.engine import Engine
+from xhccd._discover.options import Options
+from xhccd._discover.study import Study
+from xhccd._fields import Fields
+from xhccd._fields.anomalies.progress import progress_bar
+from xhccd._mcit.verdict import Kind, Link, Query, Verdict
+from xhccd._result.links import mirrored
+from xhccd._result.record import (
+    Blocks,
+    Edge,
+    ImplicationRecord,
+    LinkRecord,
+    Record,
+    StateRecord,
+    TestRecord,
+)
+from xhccd.patterns._combined import describe
+
+
+def analyse(study: Study, search: Search, options: Options, blocks: Blocks) -> Record:
+    """Find the graph, resolve its links and count its states."""
+    engine = Engine(study, options, max(len(search.candidates), 1))
+    with progress_bar("Tests" if options.shows_progress else None, None) as advance:
+        structure = run_hccd(
+            engine.test,
+            search,
+            observed_states=lambda queries: list(engine.state_shares(queries)),
+            on_test=advance,
+        )
+    names = study.names
+    numbers = {query: number for number, query in enumerate(structure.tests)}
+    decisive = set(structure.decisive.values())
+    return Record(
+        variables=names,
+        links=_links(engine, structure),
+        blocks=blocks,
+        states=_states(engine, structure),
+        tests=tuple(
+            test_record(names, query, verdict, query in decisive)
+            for query, verdict in structure.tests.items()
+        ),
+        implications=tuple(
+            ImplicationRecord(tuple(numbers[query] for query in off), numbers[then], holds)
+            for off, then, holds in structure.implications
+        ),
+        settings=_settings(study, search, options),
+        notes=(
+            *study.notes,
+            *caveats(
+                engine, options, [structure.decisive[link] for link in structure.union], search
+            ),
+            *(
+                note.text.format(*(_name(names, link, structure.union) for link in note.links))
+                for note in structure.notes
+            ),
+        ),
+    )
+
+
+def blocks_on_input(fields: Fields, study: Study) -> Blocks:
+    """Label the input's own coordinates with the finest blocks."""
+    table, partition = study.table, study.partition
+    steps, cells = fields.steps.position, fields.cells.position
+    present = None
+    if table.present is not None and steps is not None and cells is not None:
+        values = table.present[steps.values][:, cells.values]
+        present = xr.DataArray(values, dims=(*steps.dims, *cells.dims)).transpose(*fields.dims)
+    return Blocks(
+        time=on_input(steps, np.where(table.step_has_data, partition.time_blocks, -1)),
+        cells=on_input(cells, np.where(table.cell_has_data, partition.tiles, -1)),
+        dims=fields.dims,
+        present=present,
+    )
+
+
+def on_input(position: xr.DataArray | None, labels: Labels) -> xr.DataArray | None:
+    """Put labels in canonical order back on the input's coordinates."""
+    if position is None:
+        return None
+    return position.copy(deep=False, data=np.append(labels, -1).astype(np.int32)[position.values])
+
+
+def test_record(names: Sequence[str], query: Query, verdict: Verdict, decisive: bool) -> TestRecord:
+    x, y, *given = [(names[variable], lag) for variable, lag in (query.x, query.y, *query.given)]
+    return TestRecord(
+        x,
+        y,
+        tuple(given),
+        verdict.outcome.value,
+        verdict.kind.value,
+        float(verdict.strength),
+        float(verdict.p_value),
+        float(verdict.p_homogeneous),
+        float(verdict.weakest),
+        decisive,
+    )
+
+
+def _links(engine: Engine, structure: Structure) -> tuple[LinkRecord, ...]:
+    queries = [structure.decisive[link] for link in structure.union]
+    verdicts = {query: engine.test.mark(query) for query in queries}
+    records = [
+        LinkRecord(
+            edge=_edge(engine.study.names, link, structure.union[link]),
+            # A required link stays in the graph although no test shows it.
+            kind=(Kind.STEADY if verdict.kind is Kind.ABSENT else verdict.kind).value,
+            varies_over=indicator.varies_over,
+            strength=float(indicator.strength),
+            active_fraction=indicator.active_fraction,
+            p_value=float(verdict.p_value),
+            block_strength=indicator.local_strength,
+            block_probability=indicator.probability,
+        )
+        for link, verdict, indicator in zip(
+            structure.union, verdicts.values(), engine.indicators(verdicts), strict=True
+        )
+    ]
+    return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
+
+
+def _states(engine: Engine, structure: Structure) -> tuple[StateRecord, ...]:
+    names, switching = engine.study.names, structure.switching
+    shares = engine.state_shares([structure.decisive[link] for link in switching])
+
+    def edges(graph: Graph) -> tuple[Edge, ...]:
+        return tuple(_edge(names, link, mark) for link, mark in sorted(graph.items()))
+
+    return tuple(
+        StateRecord(
+            off=edges({link: structure.union[link] for link in state.off}),
+            edges=edges(state.graph),
+            share=shares.get(frozenset(map(switching.index, state.off)), 0.0),
+        )
+        for state in structure.states
+    )
+
+
+def _edge(names: Sequence[str], link: Link, mark: str) -> Edge:
+    if mark in ("<--", "<-o"):
+        return Edge(names[link.target], names[link.source], link.lag, mirrored(mark))
+    return Edge(names[link.source], names[link.target], link.lag, mark)
+
+
+def _name(names: Sequence[str], link: Link, union: Graph) -> str:
+    edge = _edge(names, link, union.get(link, "and"))
+    return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
+
+
+def _settings(study: Study, search: Search, options: Options) -> dict[str, Any]:
+    named = isinstance(options.pattern, str)
+    settings = {
+        "method": search.method,
+        "tau_min": search.tau_min,
+        "tau_max": search.tau_max,
+        "alpha": search.alpha,
+        "pattern": options.pattern if named or not study.pattern else describe(study.pattern),
+        "anomalies": options.anomalies if options.anomalies == "auto" else bool(options.anomalies),
+        "transform": options.transform,
+        "mask": options.mask is not None,
+        "min_strength": float(options.min_strength),
+        "assume": {
+            key: [[study.names[x], study.names[y], lag] for x, y, lag in sorted(links)]
+            for key in ("forbidden", "required")
+            if (links := getattr(search.knowledge, key))
+        }
+        or None,
+        "preset": options.preset,
+    }
+    if options.preset != "calibrated":
+        settings["quantiles"] = "bootstrap" if options.bootstrap else "analytic"
+        settings["score"] = options.score and getattr(options.score, "__name__", "custom")
+    return settings

@@ -1,0 +1,87 @@
+"""Notes on what the tests could and could not have seen."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+
+import numpy as np
+
+from xhccd._backends import LAGGED_METHODS, Search
+from xhccd._blocks import Cut
+from xhccd._discover.engine import Engine
+from xhccd._discover.options import Options
+from xhccd._mcit.verdict import Query, make_query
+
+# A link that is on in half the data is called switching in four runs of five once its strength
+# is this many pooled standard errors. Measured on generated series.
+_DETECTABLE = 11.0
+# Links of this strength are common in climate data, so missing them deserves a warning.
+_TYPICAL_STRENGTH = 0.4
+# A lag-1 autocorrelation above this is too strong to be left out of the model.
+_PERSISTENT = 0.3
+
+
+def caveats(
+    engine: Engine, options: Options, queries: Sequence[Query], search: Search | None = None
+) -> list[str]:
+    """`queries` are typical of the tests that decided the result."""
+    study = engine.study
+    notes = [f"The tests used {int(engine.pooled[-1]):,} samples."]
+    if options.preset != "calibrated" and study.layout.n_cells > 1:
+        notes.append(
+            "The paper's tests take neighbouring cells to be independent. On smooth fields they "
+            "report false links; the default preset allows for this."
+        )
+    if options.score is not None:
+        notes.append(
+            "Strengths come from the score given, scaled so that its noise is that of a correlation."
+        )
+    if search and search.method not in LAGGED_METHODS and study.layout.has_time:
+        lagged = (make_query((v, 1), (v, 0)) for v in range(len(study.names)))
+        if any(engine.evidence.pooled(query).z > _PERSISTENT for query in lagged):
+            notes.append(
+                f"method={search.method!r} ignores lags, but the series are autocorrelated, so a "
+                'link may stand for a lagged one or a common past. Consider method="pcmci+".'
+            )
+    return [*notes, _detection_limit(engine, queries)]
+
+
+def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:
+    study, levels = engine.study, engine.evidence.ladder.levels[1:]
+    if study.pattern is None:
+        return "The samples have no order in time or space, so no regimes were looked for."
+    fallback = make_query((0, int(len(study.names) == 1)), (len(study.names) - 1, 0))
+    error = statistics.median(
+        engine.evidence.pooled(query).error for query in queries or [fallback]
+    )
+    weakest = math.tanh(_DETECTABLE * error)
+    if not levels:
+        return (
+            "The data are too few to detect a regime, however strong or long: they cannot be "
+            "cut into blocks. A link called steady may still change."
+        )
+    steps = int(np.count_nonzero(study.table.step_has_data))
+    cells = int(np.count_nonzero(study.table.cell_has_data & (study.partition.tiles >= 0)))
+    sizes = []
+    if in_time := [level.time for level in levels if level.time]:
+        sizes.append(f"{math.ceil(min(_spell(steps, cut, engine) for cut in in_time)):,} steps")
+    if in_space := [level.cells.count for level in levels if level.cells]:
+        sizes.append(f"{math.ceil(cells / max(in_space)):,} cells")
+    limit = (
+        f"The weakest link that could be seen to switch has a partial correlation of about "
+        f"{weakest:.2f}, if it is on in half the data. The shortest regime that could be seen "
+        f"spans about {' or '.join(sizes)}."
+    )
+    if weakest <= _TYPICAL_STRENGTH:
+        return limit
+    return (
+        f"The data are too few to detect most regimes, so a steady link may still change. {limit}"
+    )
+
+
+def _spell(steps: int, cut: Cut, engine: Engine) -> float:
+    """The mean length of a run of steps that one block of a cut holds."""
+    labels = cut.labels[engine.study.partition.time_blocks[engine.study.table.step_has_data]]
+    return steps / (1 + np.count_nonzero(labels[1:] != labels[:-1]))

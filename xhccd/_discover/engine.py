@@ -1,0 +1,125 @@
+"""Set up the marked test and the indicators for a study."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from xhccd._discover.limits import MIN_SAMPLES
+from xhccd._discover.options import Options
+from xhccd._discover.study import Study
+from xhccd._errors import InputError, listing
+from xhccd._indicators import Indicator, Residuals, Resolver, residuals_of, state_shares
+from xhccd._mcit.calibrated import CalibratedTest, Thresholds
+from xhccd._mcit.evidence import Evidence
+from xhccd._mcit.jackknife import JackknifeEvidence
+from xhccd._mcit.ladder import build_ladder
+from xhccd._mcit.paper import HYPERPARAMETERS, PaperTest, Scorer
+from xhccd._mcit.scores import moment_matrix
+from xhccd._mcit.single_map import MapEvidence
+from xhccd._mcit.verdict import Kind, MarkedTest, Query, Verdict
+
+# Variables are collinear if a combination of them keeps less than this share of their variance.
+_COLLINEAR = 1e-6
+# Links whose residuals are fetched from the table at once.
+_BATCH = 8
+
+
+class Engine:
+    """The statistics of one study: its marked test, and the indicator of any query."""
+
+    def __init__(self, study: Study, options: Options, n_pairs: int) -> None:
+        self.study = study
+        ladder = build_ladder(study.table, study.partition)
+        self.pooled = ladder.moments[:, ladder.starts[1] - 1]
+        self._check_samples()
+        self.evidence: Evidence
+        if study.layout.n_steps == 1:
+            assert study.samples is not None
+            self.evidence = MapEvidence(ladder, study.samples, study.layout)
+        else:
+            self.evidence = JackknifeEvidence(
+                ladder, study.table, indices=study.indices, fitted_share=study.fitted_share
+            )
+
+        self.test: MarkedTest
+        self._scorer = study.samples and Scorer(study.samples, options.score)
+        if options.preset == "calibrated":
+            thresholds = Thresholds(options.alpha, options.min_strength, n_pairs)
+            self.test = CalibratedTest(self.evidence, thresholds, study.log_scale)
+        else:
+            assert self._scorer is not None
+            self.test = PaperTest(
+                self._scorer,
+                study.pattern,
+                study.layout,
+                HYPERPARAMETERS[options.preset],
+                alpha=options.alpha,
+                min_strength=options.min_strength,
+                bootstrap=options.bootstrap,
+            )
+        self._resolver = Resolver(study.partition, study.layout, options.min_strength)
+        self._indicators: dict[Query, Indicator] = {}
+        self._weight = np.ones((1, 1), np.float32)
+
+    def indicators(self, verdicts: Mapping[Query, Verdict]) -> list[Indicator]:
+        """Resolve the indicator of each query."""
+        pending = [
+            query
+            for query, verdict in verdicts.items()
+            if verdict.kind not in (Kind.STEADY, Kind.ABSENT) and query not in self._indicators
+        ]
+        for start in range(0, len(pending), _BATCH):
+            batch = pending[start : start + _BATCH]
+            for query, residuals in zip(batch, self._residuals(batch), strict=True):
+                on_map = self.evidence if isinstance(self.evidence, MapEvidence) else None
+                inflation = float(on_map.inflation(query)[0]) if on_map else None
+                self._indicators[query] = self._resolver.resolve(
+                    residuals, verdicts[query], inflation
+                )
+                self._weight = residuals.weight
+        return [
+            self._indicators.get(query) or Indicator.constant(verdict.strength)
+            for query, verdict in verdicts.items()
+        ]
+
+    def state_shares(self, queries: Sequence[Query]) -> dict[frozenset[int], float]:
+        """The share of the data in which each set of these queries is off."""
+        indicators = self.indicators({query: self.test.mark(query) for query in queries})
+        return state_shares([indicator.probability for indicator in indicators], self._weight)
+
+    def _residuals(self, queries: list[Query]) -> list[Residuals]:
+        if self._scorer is None or self._scorer.score is None:
+            return residuals_of(self.study.table, self.pooled, queries)
+        partition = self.study.partition
+        blocks, labels = self._scorer.samples.grouped(partition.time_blocks, partition.tiles)
+        found = []
+        for query in queries:
+            weight, score = np.zeros((2, *partition.shape), np.float32)
+            scored, values = self._scorer.own_scores(query, blocks)
+            weight.flat[labels[scored]] = np.diff(blocks.edges)[scored]
+            score.flat[labels[scored]] = np.tanh(values)
+            found.append(Residuals(weight, weight, weight * score, weight))
+        return found
+
+    def _check_samples(self) -> None:
+        names = self.study.names
+        if (count := int(self.pooled[-1])) < MIN_SAMPLES:
+            raise InputError(
+                f"Only {count} samples are selected and have values of {listing(names)} at all "
+                f"the lags that the tests need; at least {MIN_SAMPLES} must. Widen the mask, "
+                "lower tau_max, or leave out a variable with many missing values."
+            )
+        matrix = moment_matrix(self.pooled, np.arange(len(names) + 1)) / self.pooled[0]
+        covariance = matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:])
+        sizes, combinations = np.linalg.eigh(covariance)
+        if sizes[0] < _COLLINEAR * sizes[-1] and count > 2 * len(names):
+            tied = np.flatnonzero(np.abs(combinations[:, 0]) > math.sqrt(_COLLINEAR) * 10)
+            raise InputError(
+                f"{listing(names[i] for i in tied)} are collinear: one is a sum of multiples of "
+                "the others, so their effects cannot be told apart. Leave one of them out."
+                if len(tied) > 1
+                else f"{names[tied[0]]!r} is constant in the selected samples. Leave it out."
+            )

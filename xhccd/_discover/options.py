@@ -1,0 +1,108 @@
+"""The options of a discovery, checked before any data are read."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from xhccd._errors import InputError, unknown
+
+MIN_STRENGTH = 0.05
+"""Links this weak explain a quarter of a percent of the variance. Real fields show them between
+almost any two variables, once there are samples enough."""
+
+_METHODS = ("auto", "pcmci+", "pcmci", "lpcmci", "pc-stable", "pc", "fci")
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "method": _METHODS,
+    "anomalies": ("auto", True, False),
+    "transform": ("auto", "rank", None),
+    "preset": ("calibrated", "paper", "paper-generic"),
+    "quantiles": ("auto", "analytic", "bootstrap"),
+    "progress": ("auto", True, False),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """See `xhccd.discover`."""
+
+    method: str = "auto"
+    tau_min: int = 0
+    tau_max: int = 1
+    alpha: float = 0.01
+    pattern: Any = "auto"
+    anomalies: Any = "auto"
+    transform: Any = "auto"
+    mask: Any = None
+    min_strength: float = MIN_STRENGTH
+    assume: Any = None
+    preset: str = "calibrated"
+    dims: Any = None
+    progress: Any = "auto"
+    score: Callable[..., float] | None = None
+    quantiles: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+                raise unknown(name, value, choices)
+        check_lag("tau_min", self.tau_min)
+        check_lag("tau_max", self.tau_max)
+        if self.tau_min > self.tau_max:
+            raise InputError(
+                f"tau_min={self.tau_min} is above tau_max={self.tau_max}. Raise tau_max."
+            )
+        if not (_is_number(self.alpha) and 0 < self.alpha < 1):
+            raise InputError(f"Got alpha={self.alpha!r}. Choose a level between 0 and 1, as 0.01.")
+        if not (_is_number(self.min_strength) and 0 <= self.min_strength < 1):
+            raise InputError(
+                f"Got min_strength={self.min_strength!r}. Choose a correlation from 0 to below 1."
+            )
+        self._check_score()
+
+    def _check_score(self) -> None:
+        if self.score is not None and not callable(self.score):
+            raise InputError(f"score must be a function of (x, y, z), not {self.score!r}.")
+        if self.preset == "calibrated" and (self.score or self.quantiles != "auto"):
+            raise InputError(
+                'score= and quantiles= belong to the paper\'s tests. Add preset="paper".'
+            )
+        if self.score and self.quantiles == "analytic":
+            raise InputError(
+                "Analytic quantiles are known only for the partial correlation. "
+                "Leave quantiles= out, and your score gets bootstrap quantiles."
+            )
+
+    @property
+    def bootstrap(self) -> bool:
+        return self.quantiles == "bootstrap" or self.score is not None
+
+    @property
+    def shows_progress(self) -> bool:
+        if self.progress != "auto":
+            return bool(self.progress)
+        return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+def read_options(given: dict[str, Any], *, without: tuple[str, ...] = ()) -> Options:
+    """Build the options from keywords, naming the nearest one for a misspelt keyword."""
+    known = [field.name for field in fields(Options) if field.name not in without]
+    for name in given:
+        if name not in known:
+            raise unknown("option", name, known)
+    return Options(**given)
+
+
+def check_lag(name: str, lag: Any) -> None:
+    if isinstance(lag, bool) or not isinstance(lag, Integral) or lag < 0:
+        raise InputError(f"{name} must be a whole number of time steps, 0 or more; got {lag!r}.")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -1,0 +1,129 @@
+"""A separate discovery in each region, from one pair of passes over the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xhccd._backends import Search
+from xhccd._blocks import make_layout
+from xhccd._blocks.partition import Labels
+from xhccd._discover.analysis import analyse, blocks_on_input, on_input
+from xhccd._discover.options import Options
+from xhccd._discover.search import plan_search
+from xhccd._discover.study import Study, prepare
+from xhccd._errors import InputError, unknown
+from xhccd._fields import Fields, read_fields
+from xhccd._fields.anomalies.progress import progress_bar
+from xhccd._result.record import Blocks, Record
+from xhccd._result.tiles import tiles_dataset
+from xhccd.patterns import Rectangles
+from xhccd.patterns._protocol import runs
+
+# Each region takes about a second, and holds a slice of the moment table.
+MAX_REGIONS = 10_000
+# Regions are handed to the scheduler in rounds, which bounds memory and moves the progress bar.
+_ROUND = 32
+
+
+def discover_regions(data: Any, variables: Any, size: Any, options: Options) -> xr.Dataset:
+    """Cut the grid into regions, and analyse each on the active dask scheduler."""
+    import dask
+
+    fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
+    search = plan_search(fields, options)
+    regions = _regions(fields, size)
+    fields, study = prepare(fields, options, 2 * search.tau_max, regions)
+    blocks = blocks_on_input(fields, study)
+    tiles = study.partition.tiles
+    # The tiles are numbered region by region, so each region is a range of them.
+    region_of_tile = np.zeros(study.partition.shape[1], np.int64)
+    region_of_tile[tiles[tiles >= 0]] = regions[tiles >= 0]
+    used = (tiles >= 0) & study.table.cell_has_data
+    kept = np.unique(regions[used])
+    ranges = [slice(*np.searchsorted(region_of_tile, [i, i + 1]).tolist()) for i in kept]
+
+    quiet = replace(options, progress=False, mask=None if options.mask is None else True)
+    if options.preset == "calibrated":
+        # These lead back to the raw data, which must not travel to the workers.
+        study = replace(study, layout=replace(study.layout, align=np.asarray, cell_names=tuple))
+    # A table that is on the workers is scored there, from threads of this process.
+    scheduler = "threads" if study.table.slabs[0].is_remote else None
+    found: list[Record | str] = []
+    with progress_bar("Regions" if options.shows_progress else None, len(ranges)) as advance:
+        for start in range(0, len(ranges), _ROUND):
+            jobs = [_Job(study.take(own), search, quiet) for own in ranges[start : start + _ROUND]]
+            tasks = [dask.delayed(_Job.run, pure=False)(job) for job in jobs]
+            for record in dask.compute(*tasks, scheduler=scheduler):
+                found.append(record)
+                advance()
+    if all(isinstance(record, str) for record in found):
+        raise InputError(found[0] if found else "The mask selects no sample. Widen it.")
+
+    records = [
+        record if isinstance(record, str) else replace(record, blocks=_within(blocks, own))
+        for record, own in zip(found, ranges, strict=True)
+    ]
+    numbers = on_input(fields.cells.position, np.where(used, np.searchsorted(kept, regions), -1))
+    assert numbers is not None
+    return tiles_dataset(records, numbers, fields.names)
+
+
+class _Job:
+    """One region's work. Not a dataclass, which dask would take apart."""
+
+    def __init__(self, study: Study, search: Search, options: Options) -> None:
+        self._arguments = study, search, options
+
+    def run(self) -> Record | str:
+        try:
+            return analyse(*self._arguments, Blocks(None, None, ()))
+        except InputError as error:
+            return str(error)
+
+
+def _within(blocks: Blocks, tiles: slice) -> Blocks:
+    assert blocks.cells is not None
+    labels = blocks.cells.values
+    own = np.where((labels >= tiles.start) & (labels < tiles.stop), labels - tiles.start, -1)
+    return replace(blocks, cells=blocks.cells.copy(deep=False, data=own), present=None)
+
+
+def _regions(fields: Fields, size: Any) -> Labels:
+    cells = fields.cells
+    if cells.position is None:
+        raise InputError("discover_tiles needs a grid or stations. For one series, use discover.")
+    dims = cells.position.dims
+    sizes = dict(size) if isinstance(size, Mapping) else dict.fromkeys(dims, size)
+    for dim, length in sizes.items():
+        if dim not in dims:
+            raise unknown("space dimension", dim, dims)
+        if isinstance(length, bool) or not isinstance(length, Integral) or length < 1:
+            raise InputError(
+                f"size counts cells along each side, as size=10 or size={{{dims[0]!r}: 10}}; "
+                f"got {size!r}."
+            )
+    if cells.structured:
+        # Each of the input's dimensions runs along one canonical axis.
+        corner = np.unravel_index(cells.position.values[(0,) * len(dims)], cells.shape)
+        lengths = list(cells.shape)
+        for axis, dim in enumerate(dims):
+            beside = cells.position.values[tuple(int(i == axis) for i in range(len(dims)))]
+            own = int(np.argmax(np.not_equal(np.unravel_index(beside, cells.shape), corner)))
+            lengths[own] = sizes.get(dim, lengths[own])
+        cuts = [runs(n, length) for n, length in zip(cells.shape, lengths, strict=True)]
+        regions = np.ravel_multi_index(np.ix_(*cuts), cells.shape).ravel()
+    else:
+        groups = Rectangles(int(np.prod(list(sizes.values())))).tilings(make_layout(fields))
+        regions = groups[0].cells.labels if groups and groups[0].cells else np.zeros(len(cells))
+    if (count := len(np.unique(regions))) > MAX_REGIONS:
+        raise InputError(
+            f"size={size!r} makes {count:,} regions, above the limit of {MAX_REGIONS:,}: that is "
+            f"about {count / 3600:.1f} core-hours of tests. Choose a larger size."
+        )
+    return regions.astype(np.int64)

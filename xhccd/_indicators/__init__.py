@@ -1,0 +1,7 @@
+"""Say where and when each link is active, block by block."""
+
+from xhccd._indicators.residuals import Residuals, residuals_of
+from xhccd._indicators.resolve import Indicator, Resolver
+from xhccd._indicators.shares import state_shares
+
+__all__ = ["Indicator", "Residuals", "Resolver", "residuals_of", "state_shares"]

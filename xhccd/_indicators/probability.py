@@ -1,0 +1,62 @@
+"""From smoothed scores and their errors to the probability that a link is active."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from xhccd._indicators.kernels import Smoother, mean_of
+from xhccd._indicators.residuals import Image
+
+# Strengths on either side of zero that the prior is fitted on, and how it is fitted.
+_GRID = 7
+_FIT_SAMPLES = 1500
+_FIT_ROUNDS = 25
+# The prior's weakest link lies this many errors from zero; weaker ones look like noise.
+_RESOLVED = 2.5
+# An edge is drawn to within this share of the strength beside it; set by the reliability diagram.
+_EDGE_BLUR = 0.13
+# A logistic curve of this slope is within 0.01 of the normal one, with more cautious tails.
+_PROBIT = 1.7
+
+
+def probability_active(
+    score: Image, error: Image, weight: Image, smoother: Smoother, floor: float
+) -> Image:
+    """The chance that the link is there, and is not just spilt over from next door."""
+    beside = _strength_beside(np.abs(score), weight, smoother)
+    margin = (np.abs(score) - beside / 2) / np.hypot(error, _EDGE_BLUR * beside)
+    return _not_zero(score, error, weight, floor) * special.expit(_PROBIT * margin)
+
+
+def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
+    """A soft maximum over a neighbourhood wider than the kernel."""
+    wider = replace(
+        smoother,
+        time_width=max(smoother.time_width - 2, 0),
+        space_width=max(smoother.space_width - 2, 0),
+    )
+    emphasis = weight * size * size * size
+    return mean_of(wider(emphasis * size), wider(emphasis))
+
+
+def _not_zero(score: Image, error: Image, weight: Image, floor: float) -> Image:
+    """The posterior under a prior, fitted to all blocks, of no link or one of several strengths."""
+    filled = np.flatnonzero(weight)
+    sample = filled[np.linspace(0, len(filled) - 1, min(len(filled), _FIT_SAMPLES)).astype(int)]
+    top = max(float(np.quantile(np.abs(score.flat[filled]), 0.995)), 2 * floor, 1e-3)
+    least = max(min(_RESOLVED * float(np.median(error.flat[sample])), top / 2), 1.5 * floor, 1e-4)
+    grid = np.linspace(least, top, _GRID, dtype=np.float32)
+    centres = np.r_[0, grid, -grid].astype(np.float32)
+    widths = np.r_[floor / 2, np.full(2 * _GRID, (grid[1] - grid[0]) / 2)].astype(np.float32)
+
+    variance = np.square(error).reshape(-1, 1) + np.square(widths) + np.float32(1e-8)
+    log_density = -np.square(score.reshape(-1, 1) - centres) / (2 * variance)
+    density = np.exp(log_density - log_density.max(axis=1, keepdims=True)) / np.sqrt(variance)
+    fitted, share = density[sample], weight.flat[sample] / weight.flat[sample].sum()
+    prior = np.r_[0.5, np.full(2 * _GRID, 0.25 / _GRID)].astype(np.float32)
+    for _ in range(_FIT_ROUNDS):
+        prior = prior * ((share / (fitted @ prior)) @ fitted) + np.float32(1e-5)
+    return (1 - density[:, 0] * prior[0] / (density @ prior)).clip(0, 1).reshape(score.shape)

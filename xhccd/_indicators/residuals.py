@@ -1,0 +1,71 @@
+"""Products of the residuals of x and y, in each of the finest blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xhccd._mcit.scores import Floats, moment_matrix, terms_of
+from xhccd._mcit.verdict import Query
+from xhccd._moments import MomentTable
+
+Image = NDArray[np.float32]
+"""A value per (time block, tile)."""
+
+# Each tile has its own regression, drawn towards the pooled one by this many samples a term.
+_PRIOR_SAMPLES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Area-weighted sums, each of shape (time blocks, tiles)."""
+
+    weight: Image
+    xx: Image
+    xy: Image
+    yy: Image
+
+    @cached_property
+    def score(self) -> Image:
+        """Each block's own correlation, which no change of variance can move."""
+        return correlation(self.xx, self.xy, self.yy)
+
+
+def correlation(xx: Image, xy: Image, yy: Image) -> Image:
+    """Zero where there is no variance."""
+    scale = np.sqrt(xx) * np.sqrt(yy)
+    return np.clip(np.divide(xy, scale, out=np.zeros_like(xy), where=scale > 0), -1, 1)
+
+
+def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -> list[Residuals]:
+    """Score a batch of queries where the table is. `pooled` is the sum of all its blocks."""
+    terms = [terms_of(query, table.n_variables) for query in queries]
+    per_sample = pooled / pooled[-1]
+    return [Residuals(*sums) for sums in table.map_tiles(partial(_products, terms, per_sample))]
+
+
+def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> Image:
+    out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
+    entries = np.arange(len(slab))
+    for into, terms in zip(out, batch, strict=True):
+        rows, columns = np.tril_indices(len(terms))
+        used = moment_matrix(entries, terms)[rows, columns]
+        moments = slab[used]
+        per_tile = moments.sum(axis=1) + _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
+        matrix = np.moveaxis(moment_matrix(per_tile, np.arange(len(terms))), -1, 0)
+        ridge = 1e-9 * matrix[:, :1, :1] * np.eye(len(terms) - 2)
+        slopes = np.linalg.solve(matrix[:, :-2, :-2] + ridge, matrix[:, :-2, -2:])
+        # Each residual is a combination of the terms, so its products are linear in the moments.
+        identity = np.broadcast_to(np.eye(2), (len(slopes), 2, 2))
+        x, y = np.concatenate([-slopes, identity], axis=1).T
+        half = np.where(rows == columns, 0.5, 1)[:, None]
+        into[0] = slab[0]
+        for i, (a, b) in enumerate(((x, x), (x, y), (y, y)), start=1):
+            factors = half * (a[rows] * b[columns] + a[columns] * b[rows])
+            into[i] = np.einsum("eac,ec->ac", moments, factors)
+    np.maximum(out[:, 1::2], 0, out=out[:, 1::2])
+    return out

@@ -1,0 +1,105 @@
+"""Choose how to smooth a link's block scores, by how well that forecasts held-out times."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from xhccd._indicators.kernels import Family, Smoother, mean_of
+from xhccd._indicators.residuals import Image, Residuals
+from xhccd._mcit.scores import Floats
+
+# A more complex picture must explain this much more of the change, and surely so.
+_WORTHWHILE = 0.1
+_SURE = 2.0
+# The seasons are named too if they explain this share of a change that is drawn over time.
+_SEASONAL_SHARE = 0.3
+
+
+class CrossValidation:
+    """Forecasts of each time block from the others. Tiles of one time share their noise."""
+
+    def __init__(self, residuals: Residuals) -> None:
+        self.weight = residuals.weight
+        self.mean = float((self.weight * residuals.score).sum() / self.weight.sum())
+        self.sums = self.weight * (residuals.score - np.float32(self.mean))
+        self._across: dict[tuple[Family | None, int], tuple[Image, Image]] = {}
+        self._gains: dict[Smoother, Floats] = {}
+
+    def forecast(self, smoother: Smoother) -> Image:
+        """Departures from the mean score."""
+        key = (smoother.space, smoother.space_width)
+        if key not in self._across:
+            self._across[key] = smoother.across(self.sums), smoother.across(self.weight)
+        sums, weight = self._across[key]
+        if smoother.time is None:
+            return mean_of(sums.sum(axis=0) - sums, weight.sum(axis=0) - weight)
+        kernel = smoother.time.kernel(smoother.time_width, held_out=True)
+        return mean_of(kernel @ sums, kernel @ weight)
+
+    def gains(self, smoother: Smoother) -> Floats:
+        """The squared error saved in each time block, against forecasting the mean."""
+        if smoother not in self._gains:
+            forecast = self.forecast(smoother)
+            sums, weight = (self.sums, self.weight) if smoother.space else self._across[None, 0]
+            saved = forecast * (2 * sums - weight * forecast)
+            self._gains[smoother] = saved.sum(axis=1, dtype=float)
+        return self._gains[smoother]
+
+    def gain(self, smoother: Smoother) -> float:
+        return float(self.gains(smoother).sum())
+
+
+def choose_smoother(
+    validation: CrossValidation, shapes: Sequence[Smoother]
+) -> tuple[Smoother, tuple[str, ...]]:
+    """Return the simplest smoother that forecasts about as well as any, and what it varies over."""
+    simple_first = sorted(shapes, key=lambda shape: (len(shape.over), "time" in shape.over))
+    tuned = [_tune(validation, shape) for shape in simple_first]
+    best = max(tuned, key=validation.gain)
+    top = validation.gain(best)
+
+    def falls_short(smoother: Smoother) -> bool:
+        lost = validation.gains(best) - validation.gains(smoother)
+        no_skill = validation.gain(smoother) < top / 2
+        return bool(lost.sum() > _WORTHWHILE * abs(top) and (no_skill or _surely_positive(lost)))
+
+    chosen = next(smoother for smoother in tuned if smoother is best or not falls_short(smoother))
+    over = set(chosen.over)
+    if "time" in over:
+        alike = [s for s in tuned if "season" in s.over and s.space is chosen.space]
+        rest = max((validation.gain(s) for s in tuned if not s.time and chosen.space), default=0)
+        needed = rest + _SEASONAL_SHARE * (validation.gain(chosen) - rest)
+        if any(validation.gain(smoother) > max(needed, 0) for smoother in alike):
+            over.add("season")
+    return chosen, tuple(name for name in ("time", "season", "space") if name in over)
+
+
+def _surely_positive(values: Floats) -> bool:
+    return bool(values.sum() > _SURE * values.std() * np.sqrt(len(values)))
+
+
+def _tune(validation: CrossValidation, shape: Smoother) -> Smoother:
+    """Try every width of a single kernel; climb from the middle for a product of two."""
+    n_time = len(shape.time.widths) if shape.time else 1
+    n_space = len(shape.space.widths) if shape.space else 1
+
+    def best_of(widths: list[tuple[int, int]]) -> Smoother:
+        smoothers = (
+            replace(shape, time_width=i, space_width=j)
+            for i, j in widths
+            if 0 <= i < n_time and 0 <= j < n_space
+        )
+        return max(smoothers, key=validation.gain)
+
+    if not (shape.time and shape.space):
+        return best_of([(i, j) for i in range(n_time) for j in range(n_space)])
+    best = best_of([(i, n_space // 2) for i in range(min(1, n_time - 1), n_time, 2)])
+    while True:
+        i, j = best.time_width, best.space_width
+        step = best_of([(i, j), (i + 1, j), (i - 1, j), (i, j + 1), (i, j - 1)])
+        if step == best:
+            return best
+        best = step

@@ -1,0 +1,119 @@
+"""Tell a true regime from a weak one, once the blocks are known to differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xhccd._mcit.evidence import Units
+from xhccd._mcit.extremes import Extreme, highest, lowest, mean_over
+from xhccd._mcit.ladder import Ladder
+from xhccd._mcit.scores import Floats
+from xhccd._mcit.verdict import Kind
+
+# A dependence is gone where it is surely below this share of its full strength...
+_SURELY_BELOW = 0.5
+# ...and within this many standard errors of nothing, allowing for this share of the full
+# strength, which leaks in through the blocks that an edge of the regime runs through.
+_ZERO_ERRORS = 2.0
+_LEAK = 0.1
+# A unit counts as off where its forecast is below this share of the full strength.
+_OFF_BELOW = 1 / 3
+# A reversing link passes through zero anyway. It is absent only if this share of the data is off.
+_MIN_OFF_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The strongest and the weakest part of a dependence, turned so that the first is positive."""
+
+    sign: float
+    on: Extreme
+    off: Extreme
+    reverses: bool
+
+    def is_zero(self, mean: float, error: float, floor: float) -> bool:
+        return mean <= max(floor, _LEAK * self.on.mean + _ZERO_ERRORS * error)
+
+    def forecast(self, units: Units) -> Floats:
+        """How strong the dependence is expected to be in each unit, erring high."""
+        if self.reverses:
+            return np.maximum(np.abs(units.at_most), np.abs(units.at_least))
+        return units.at_most if self.sign > 0 else -units.at_least
+
+    def folded(self, units: Units) -> Floats:
+        """Scores, turned so that dependence is expected to be positive."""
+        if not self.reverses:
+            return self.sign * units.score
+        return np.where(units.at_most > -units.at_least, units.score, -units.score)
+
+
+def find_contrast(candidates: Sequence[Units], floor: float) -> Contrast | None:
+    """Return None if no part of the data shows a dependence that is stronger than elsewhere."""
+    high, low = highest(candidates), lowest(candidates)
+    if high is None or low is None:
+        return None
+    sign = 1.0 if high.bound >= -low.bound else -1.0
+    on, off = (high, low) if sign > 0 else (low.times(-1), high.times(-1))
+    if on.bound <= 0 or on.mean < floor or on.mean - off.mean < floor:
+        return None
+    return Contrast(sign, on, off, reverses=off.bound < -floor)
+
+
+def kind_of(
+    contrast: Contrast, floor: float, ladder: Ladder, log_ratio: Floats, directed: bool
+) -> Kind:
+    """Classify a dependence. `log_ratio` is the log of x's scale over y's in each finest tile."""
+    if contrast.reverses:
+        return Kind.REVERSING
+    on, off = contrast.on, contrast.off
+    # With one slope everywhere, a correlation still fades where the cause is quiet or the effect
+    # is noisy. At lag 0, either variable may be the cause.
+    change = _log_ratio(off, ladder, log_ratio) - _log_ratio(on, ladder, log_ratio)
+    faded = math.exp(change if directed else -abs(change))
+    gone = off.bound < on.mean * min(_SURELY_BELOW, faded)
+    return Kind.SWITCHING if gone and contrast.is_zero(off.mean, off.error, floor) else Kind.VARYING
+
+
+def vanishes(contrast: Contrast, floor: float) -> bool:
+    """Whether a reversing dependence is also absent from a good part of the data."""
+    units = contrast.off.units
+    off = _off_units(contrast, units)
+    if (units.weight * off).sum() < _MIN_OFF_SHARE * units.weight.sum():
+        return False
+    mean, _, _ = mean_over(units, contrast.folded(units), off.astype(float))
+    return mean < floor
+
+
+def off_blocks(contrast: Contrast, ladder: Ladder) -> NDArray[np.bool_]:
+    """Where the dependence is off, on the finest blocks."""
+    units = contrast.off.units
+    off = _off_units(contrast, units)
+    if not contrast.reverses and not off.any():
+        off = contrast.off.chosen
+    times, tiles = ladder.units[units.level], ladder.tiles(units.level)
+    return off[times][:, tiles] & (times >= 0)[:, None] & (tiles >= 0)
+
+
+def _off_units(contrast: Contrast, units: Units) -> NDArray[np.bool_]:
+    forecast = contrast.forecast(units)
+    return np.isfinite(forecast) & (forecast < _OFF_BELOW * contrast.on.mean) & (units.weight > 0)
+
+
+def _log_ratio(extreme: Extreme, ladder: Ladder, log_ratio: Floats) -> float:
+    """Mean log of x's residual scale over y's, in the variables' own units."""
+    units, chosen = extreme.units, extreme.chosen
+    weight = units.weight * chosen
+    total = 0.5 * float(weight[chosen] @ np.log(units.ratio[chosen]))
+    if len(log_ratio) > 1:
+        tiles = ladder.tiles(units.level)
+        inside = tiles >= 0
+        per_tile = np.bincount(tiles[inside], log_ratio[inside]) / np.bincount(tiles[inside])
+        total += float(weight.sum(axis=0) @ per_tile)
+    else:
+        total += float(weight.sum() * log_ratio[0])
+    return total / float(weight.sum())
