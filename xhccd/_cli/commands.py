@@ -1,0 +1,118 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import xhccd
+import xhccd.synthetic
+import xhccd.tutorial
+from xhccd._cli.combine import combine
+from xhccd._cli.inputs import open_files
+from xhccd._cli.outputs import check_figure_format, check_output, save_figure
+from xhccd._cli.selection import Data, as_mask, select
+from xhccd._errors import InputError
+
+DEMO_SEED = 0
+_PASSED_ON = ("method", "tau_min", "tau_max", "alpha", "min_strength", "preset")
+
+
+def demo(arguments: Namespace) -> None:
+    """Analyse example data, print the links, and write the result and its figure."""
+    if arguments.synthetic:
+        name, data = "synthetic", xhccd.synthetic.cube(seed=DEMO_SEED, regime="both")
+    else:
+        name, data = "pacific", xhccd.tutorial.pacific()
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    saved, figure = (arguments.output / f"{name}{suffix}" for suffix in (".nc", ".png"))
+    check_output(saved)
+    check_output(figure)
+    result = xhccd.discover(data)
+    result.to_netcdf(saved)
+    print(result)
+    _draw_without_a_screen()
+    save_figure(result.plot(), figure)
+    print(f"\nWrote {saved} and {figure}")
+
+
+def discover(arguments: Namespace) -> None:
+    """Analyse files and save the result."""
+    check_output(arguments.output, arguments.files)
+    options = _discover_options(arguments)
+    with ExitStack() as stack:
+        datasets = open_files(arguments.files, stack)
+        wanted = arguments.variables
+        if wanted and arguments.mask and arguments.mask not in wanted:
+            wanted = [*wanted, arguments.mask]
+        data: Data = (
+            datasets[0] if len(datasets) == 1 else combine(datasets, wanted, arguments.time_dim)
+        )
+        data = select(data, arguments.sel)
+        if arguments.mask:
+            options["mask"] = as_mask(data, arguments.mask)
+            data = data.copy()
+            del data[arguments.mask]
+        result = xhccd.discover(data, arguments.variables, **options)
+        result.to_netcdf(arguments.output)
+    if not arguments.quiet:
+        print(result)
+        print(f"\nWrote {arguments.output}")
+
+
+def plot(arguments: Namespace) -> None:
+    """Draw a saved result."""
+    check_figure_format(arguments.output)
+    check_output(arguments.output, [arguments.result])
+    kind = arguments.kind or ("map" if arguments.link else "overview")
+    link = _link(arguments.link, kind)
+    result = xhccd.open_result(arguments.result)
+    _draw_without_a_screen()
+    drawn = result.plot() if kind == "overview" else getattr(result.plot, kind)(*link).figure
+    save_figure(drawn, arguments.output, arguments.dpi)
+
+
+COMMANDS: dict[str, Callable[[Namespace], None]] = {
+    "demo": demo,
+    "discover": discover,
+    "plot": plot,
+}
+
+
+def _discover_options(arguments: Namespace) -> dict[str, Any]:
+    given = vars(arguments)
+    options = {name: given[name] for name in _PASSED_ON if given[name] is not None}
+    if pattern := arguments.pattern:
+        options["pattern"] = pattern[0] if len(pattern) == 1 else pattern
+    if arguments.transform:
+        options["transform"] = None if arguments.transform == "none" else arguments.transform
+    if arguments.no_anomalies:
+        options["anomalies"] = False
+    if arguments.quiet:
+        options["progress"] = False
+    dims = {
+        "time": arguments.time_dim,
+        "space": arguments.space_dims,
+        "sample": arguments.sample_dims,
+    }
+    options["dims"] = {key: value for key, value in dims.items() if value} or None
+    return options
+
+
+def _link(words: list[str] | None, kind: str) -> tuple[Any, ...]:
+    if words is None:
+        return ()
+    if kind not in ("map", "timeline"):
+        raise InputError(f"--link goes with --kind map or --kind timeline, not with {kind}.")
+    source, target, lag = words
+    if not lag.isdecimal():
+        raise InputError(f"The lag of --link must be a whole number of steps, not {lag!r}.")
+    return source, target, int(lag)
+
+
+def _draw_without_a_screen() -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
