@@ -3,8 +3,12 @@
 import numpy as np
 
 from xhccd._fields.anomalies import fit_anomalies
+from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
 from xhccd._fields.grid import Cells, Fields, Steps
 from xhccd._moments import moment_table
+
+# Lets small data make many pieces.
+UNMERGED = Sizes(small_piece=1)
 
 
 def daily(n, index=None):
@@ -26,14 +30,17 @@ def make_fields(arrays, steps=None, mask=None, area=None):
     )
 
 
-def fit(fields, anomalies="auto", transform=None, progress=False):
-    return fit_anomalies(fields, anomalies=anomalies, transform=transform, progress=progress)
+def fit(fields, **options):
+    return fit_anomalies(
+        fields, **{"anomalies": "auto", "transform": None, "progress": False} | options
+    )
 
 
-def table_of(fields, time_blocks, tiles, max_lag, progress=False, **options):
-    fitted = fit(fields, progress=progress, **options)
+def table_of(fields, time_blocks, tiles, max_lag, progress=False, sizes=DEFAULT_SIZES, **options):
+    shared = {"progress": progress, "sizes": sizes}
+    fitted = fit(fields, **shared, **options)
     return moment_table(
-        fields, fitted, time_blocks=time_blocks, tiles=tiles, max_lag=max_lag, progress=progress
+        fields, fitted, time_blocks=time_blocks, tiles=tiles, max_lag=max_lag, **shared
     )
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xhccd._fields.anomalies import Anomalies
 from xhccd._fields.anomalies.pieces import cut, is_lazy
 from xhccd._fields.anomalies.progress import progress_bar
+from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
 from xhccd._fields.grid import Fields
 from xhccd._moments.partial import Partial, add_partials
 from xhccd._moments.piece import piece_moments
@@ -28,18 +29,19 @@ def moment_table(
     tiles: NDArray[Any],
     max_lag: int,
     progress: bool,
+    sizes: Sizes = DEFAULT_SIZES,
 ) -> MomentTable:
     """Read the data once, and sum the cross-products of all lagged variables in each block.
 
     `time_blocks` labels the steps and `tiles` the cells; -1 skips. Members share blocks. A sample
     counts if the mask selects its target, all its terms are there, and its lags bridge no gap.
     """
-    plan = plan_pass(fields, anomalies, time_blocks, tiles, max_lag)
+    plan = plan_pass(fields, anomalies, time_blocks, tiles, max_lag, sizes)
     title = "Moments" if progress else None
     if any(map(is_lazy, plan.arrays)):
         from xhccd._moments.lazy import sum_lazily
 
-        slabs, found = sum_lazily(plan, title)
+        slabs, found = sum_lazily(plan, sizes, title)
     else:
         slabs, found = _sum_in_memory(plan, title)
     pieces = itertools.product(plan.layout.spans, plan.cells)

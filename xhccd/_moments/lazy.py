@@ -11,20 +11,12 @@ import numpy as np
 
 from xhccd._fields.anomalies.graph import Graph, Key, last_steps
 from xhccd._fields.anomalies.pieces import even_slices
+from xhccd._fields.anomalies.sizes import Sizes
 from xhccd._moments.partial import Labels, add_partials, restrict
 from xhccd._moments.piece import piece_moments
 from xhccd._moments.plan import Plan
 from xhccd._moments.presence import Presence
 from xhccd._moments.table import Slab
-
-# A larger table stays on a cluster's workers. A smaller one is scored faster by the client than
-# the round trips of hundreds of batches of tests would take.
-REMOTE_BYTES = 2**28
-# A slab of this size is scored in tens of milliseconds, well above the cost of a task.
-SLAB_BYTES = 2**25
-# One task adds this many bytes of partial sums, or this many parts, whichever comes first.
-# Both bound what waits in memory at each level of the tree.
-MERGE_BYTES, MERGE_PARTS = 2**27, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +28,7 @@ class _Node:
     tiles: Labels
 
 
-def sum_lazily(plan: Plan, title: str | None) -> tuple[list[Slab], list[Presence]]:
+def sum_lazily(plan: Plan, sizes: Sizes, title: str | None) -> tuple[list[Slab], list[Presence]]:
     """Compute the table's slabs, and each piece's presence."""
     graph = Graph(plan.arrays, plan.layout)
     pieces = _add_pieces(graph, plan)
@@ -44,14 +36,16 @@ def sum_lazily(plan: Plan, title: str | None) -> tuple[list[Slab], list[Presence
     found = [graph.add("presence", itemgetter(1), key) for key in keys]
     leaves = [_Node(graph.add("part", itemgetter(0), p.key), p.blocks, p.tiles) for p in pieces]
     n_tiles, n_bytes = plan.shape[2], 8 * math.prod(plan.shape)
-    if graph.client is None or n_bytes <= REMOTE_BYTES:
+    if graph.client is None or n_bytes <= sizes.remote_bytes:
         whole = slice(0, n_tiles)
         sums, *presence = graph.compute(
-            [_add_slab(graph, plan, whole, leaves), *found], keys, title
+            [_add_slab(graph, plan, sizes, whole, leaves), *found], keys, title
         )
         return [Slab(whole, sums)], presence
-    ranges = even_slices(n_tiles, max(1, n_tiles * SLAB_BYTES // n_bytes))
-    slabs = [_add_slab(graph, plan, tiles, _restricted(graph, tiles, leaves)) for tiles in ranges]
+    ranges = even_slices(n_tiles, max(1, n_tiles * sizes.slab_bytes // n_bytes))
+    slabs = [
+        _add_slab(graph, plan, sizes, tiles, _restricted(graph, tiles, leaves)) for tiles in ranges
+    ]
     futures = graph.submit([*slabs, *found], keys, title)
     return list(map(Slab, ranges, futures)), graph.client.gather(futures[len(slabs) :])
 
@@ -83,7 +77,7 @@ def _restricted(graph: Graph, tiles: slice, leaves: list[_Node]) -> list[_Node]:
     return nodes
 
 
-def _add_slab(graph: Graph, plan: Plan, tiles: slice, nodes: list[_Node]) -> Key:
+def _add_slab(graph: Graph, plan: Plan, sizes: Sizes, tiles: slice, nodes: list[_Node]) -> Key:
     """Add the nodes in a tree, whose root is the array of all blocks for a range of tiles."""
     entries, n_blocks, _ = plan.shape
 
@@ -91,7 +85,7 @@ def _add_slab(graph: Graph, plan: Plan, tiles: slice, nodes: list[_Node]) -> Key
         task = partial(add_partials, entries, blocks, own)
         return _Node(graph.add("add-moments", task, [node.key for node in group]), blocks, own)
 
-    while len(groups := _grouped(nodes, entries)) > 1:
+    while len(groups := _grouped(nodes, entries, sizes)) > 1:
         nodes = [
             merge(
                 group,
@@ -104,12 +98,13 @@ def _add_slab(graph: Graph, plan: Plan, tiles: slice, nodes: list[_Node]) -> Key
     return graph.add("slab", attrgetter("sums"), root.key)
 
 
-def _grouped(nodes: list[_Node], entries: int) -> list[list[_Node]]:
+def _grouped(nodes: list[_Node], entries: int, sizes: Sizes) -> list[list[_Node]]:
     groups: list[list[_Node]] = [[]]
     held = 0
     for node in nodes:
         size = 8 * entries * len(node.blocks) * len(node.tiles)
-        if len(groups[-1]) == MERGE_PARTS or (len(groups[-1]) > 1 and held + size > MERGE_BYTES):
+        full = len(groups[-1]) > 1 and held + size > sizes.merge_bytes
+        if full or len(groups[-1]) == sizes.merge_parts:
             groups.append([])
             held = 0
         groups[-1].append(node)

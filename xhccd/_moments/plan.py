@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xhccd._fields.anomalies import Anomalies
 from xhccd._fields.anomalies.fitting import full_shape
 from xhccd._fields.anomalies.pieces import Layout, plan_layout
+from xhccd._fields.anomalies.sizes import Sizes
 from xhccd._fields.grid import Fields
 from xhccd._moments.partial import Labels
 from xhccd._moments.piece import When, Where, touched
@@ -45,6 +46,7 @@ def plan_pass(
     time_blocks: NDArray[Any],
     tiles: NDArray[Any],
     max_lag: int,
+    sizes: Sizes,
 ) -> Plan:
     """Cut the data into pieces, and find the blocks that each one touches."""
     n_steps, n_cells, n_variables = len(fields.steps), len(fields.cells), len(fields.names)
@@ -57,7 +59,7 @@ def plan_pass(
     time_blocks[max_lag:][index[max_lag:] - index[: max(0, n_steps - max_lag)] != max_lag] = -1
 
     arrays = fields.arrays if fields.mask is None else (*fields.arrays, fields.mask)
-    layout = plan_layout(arrays, full_shape(fields), halo=max_lag)
+    layout = plan_layout(arrays, full_shape(fields), sizes, halo=max_lag)
     basis = np.concatenate([np.zeros((max_lag, anomalies.basis.shape[1])), anomalies.basis])
     whens = [
         When(max_lag, basis[span.start : span.stop + max_lag], *touched(time_blocks[span]))

@@ -22,15 +22,13 @@ from xhccd._fields.anomalies.ranking import rank_by_series, rank_pooled, read_an
 from xhccd._fields.anomalies.regression import FITTED, SPREAD, Fit
 from xhccd._fields.anomalies.robust import fit_robustly
 from xhccd._fields.anomalies.scan import Scan, scan
+from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
 from xhccd._fields.anomalies.subsample import NO_POINTS, NO_RUNGS, Indices, ladder, windows
 from xhccd._fields.anomalies.tails import heavy_tailed
 from xhccd._fields.grid import Fields
 
 # Under "auto", a shorter record keeps its values: a cell's own scale would be uncertain by 25%.
 MIN_STEPS_PER_CELL = 8
-# The first pass carries the ladder along if it has no more values than this (128 MB). On a finer
-# grid the chunks that hold its steps are read again, and only if a variable is ranked.
-MAX_CARRIED = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +57,7 @@ def fit_anomalies(
     anomalies: Literal["auto"] | bool,
     transform: Literal["auto", "rank"] | None,
     progress: bool,
+    sizes: Sizes = DEFAULT_SIZES,
 ) -> Anomalies:
     """Find how to turn each series into standardised anomalies.
 
@@ -67,11 +66,11 @@ def fit_anomalies(
     names, arrays, n_steps = fields.names, fields.arrays, len(fields.steps)
     per_cell = bool(anomalies) and n_steps >= (MIN_STEPS_PER_CELL if anomalies == "auto" else 2)
     basis = cycle_basis(fields.steps) if per_cell else constant_basis(n_steps)
-    setup = _Setup(plan_layout(arrays, full_shape(fields)), basis.values, per_cell, progress)
+    setup = _Setup(plan_layout(arrays, full_shape(fields), sizes), basis.values, per_cell, progress)
     n_series = math.prod(setup.layout.series_shape)
     points = windows(n_series, n_steps) if transform else NO_POINTS
     rungs = ladder(n_series, *basis.values.shape) if transform and per_cell else NO_RUNGS
-    carry = any(map(is_lazy, arrays)) and len(rungs) * n_series * len(arrays) <= MAX_CARRIED
+    carry = any(map(is_lazy, arrays)) and len(rungs) * n_series * len(arrays) <= sizes.max_carried
     found = scan(
         arrays,
         setup.layout,

@@ -12,16 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Values in a piece, over all variables. Smaller chunks are merged, so that a task runs ten times
-# longer than the scheduler takes to start it.
-SMALL_PIECE = 2**22
-# Larger chunks are split, so that they keep several cores busy and Ctrl-C waits well under 1 s.
-LARGE_PIECE = 2**25
-# A series' sums take about as many bytes as 30 of its float32 values. With fewer steps than this,
-# moving sums about would cost far more than reading the data.
-MIN_STEPS = 12
-# Series in a piece, over all variables: keeps the sums of one piece near 30 MB.
-MAX_COLUMNS = 2**18
+from xhccd._fields.anomalies.sizes import Sizes
+
 TIME = 1
 
 
@@ -89,7 +81,9 @@ def cut(array: Any, region: Region, span: slice) -> Any:
     return array[tuple(side if length > 1 else slice(None) for side, length in sides)]
 
 
-def plan_layout(arrays: Sequence[Any], shape: tuple[int, ...], halo: int = 0) -> Layout:
+def plan_layout(
+    arrays: Sequence[Any], shape: tuple[int, ...], sizes: Sizes, halo: int = 0
+) -> Layout:
     """Follow the chunks of the largest lazy array, merging the tiny and splitting the huge.
 
     Every span but the last has at least `halo` steps, so that lags reach only the one before.
@@ -101,17 +95,17 @@ def plan_layout(arrays: Sequence[Any], shape: tuple[int, ...], halo: int = 0) ->
     ]
 
     def room(axis: int, budget: int, ignore: int | None = None) -> int:
-        others = (max(sizes) for i, sizes in enumerate(chunks) if i not in (axis, ignore))
+        others = (max(own) for i, own in enumerate(chunks) if i not in (axis, ignore))
         return max(1, budget // (len(arrays) * math.prod(others)))
 
-    shortest = max(MIN_STEPS, halo)
+    shortest = max(sizes.min_steps, halo)
     chunks[TIME] = _merged(chunks[TIME], shortest, 0)
     series_axes = [0, *range(2, len(shape))]
     for axis in (*reversed(series_axes), TIME):
-        chunks[axis] = _merged(chunks[axis], 1, room(axis, SMALL_PIECE))
+        chunks[axis] = _merged(chunks[axis], 1, room(axis, sizes.small_piece))
     for axis in series_axes:
-        chunks[axis] = _split(chunks[axis], room(axis, MAX_COLUMNS, ignore=TIME))
-    chunks[TIME] = _split(chunks[TIME], max(2 * shortest, room(TIME, LARGE_PIECE)))
+        chunks[axis] = _split(chunks[axis], room(axis, sizes.max_series, ignore=TIME))
+    chunks[TIME] = _split(chunks[TIME], max(2 * shortest, room(TIME, sizes.large_piece)))
     return Layout(tuple(chunks))
 
 

@@ -18,8 +18,9 @@ from xhccd._fields.anomalies.pieces import TIME, even_slices
 FILL_THRESHOLD = 9e36
 # Values in a strip: 1 MB, the size of a common L2 cache.
 STRIP_VALUES = 2**17
-# Steps in a strip, if the piece has them: long enough that lag halos add only a few percent.
-STRIP_STEPS = 192
+# Steps in a strip of a grid. Long rows are read from memory two or three times faster than short
+# ones (measured), but with fewer steps the lags' halo and each series' set-up take over.
+STRIP_STEPS = 48
 # Bits of the flags that `read_strip` returns.
 HAS_FILL, HAS_INFINITY = 1, 2
 
