@@ -31,8 +31,6 @@ PC_ALPHA = 0.2
 SLIDING_WINDOW = 100
 CHANGING_SHARE = (0.25, 0.85)
 CLUSTER_WINDOW = 100
-# tigramite restarts ten times by default. One start already takes most of a minute.
-ANNEALINGS = 1
 
 Node = tuple[int, int]
 
@@ -83,7 +81,6 @@ def regime_pcmci(ds: xr.Dataset, tau_max: int) -> Links | None:
         result = RPCMCI(DataFrame(_values(ds)), seed=0).run_rpcmci(
             num_regimes=int(states.max()) + 1,
             max_transitions=int(np.count_nonzero(np.diff(states))),
-            max_anneal=ANNEALINGS,
             tau_max=tau_max,
             pc_alpha=PC_ALPHA,
             alpha_level=ALPHA,

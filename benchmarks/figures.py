@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.calibration import N_BINS, Calibration
@@ -19,14 +20,14 @@ def plot_sweeps(sweeps: dict[str, Curves], path: Path) -> None:
     """Draw one row of panels per sweep: changing-link F1, union F1 and CPU time."""
     figure = Figure(figsize=(12, 0.8 + 2.1 * len(sweeps)), layout="constrained")
     panels = figure.subplots(len(sweeps), 3, squeeze=False, sharey="col")
-    for (changing, union, cost), (parameter, curves) in zip(panels, sweeps.items(), strict=True):
+    for row, (parameter, curves) in zip(panels, sweeps.items(), strict=True):
         values = list(curves)
         for name, marker in zip(curves[values[0]], MARKERS, strict=False):
-            scores = [curves[value][name] for value in values]
-            changing.plot(values, [each.changing.f1 for each in scores], marker=marker, label=name)
-            union.plot(values, [each.union.f1 for each in scores], marker=marker)
-            cost.semilogy(values, [each.median_seconds for each in scores], marker=marker)
-        for panel in (changing, union, cost):
+            points = np.array([_point(curves[value][name]) for value in values])
+            for panel, curve in zip(row, points.T, strict=True):
+                panel.plot(values, curve, marker=marker, label=name)
+        row[-1].set_yscale("log")
+        for panel in row:
             panel.set_xlabel(parameter)
             panel.tick_params(labelsize="small")
             panel.grid(alpha=0.3)
@@ -55,6 +56,13 @@ def plot_reliability(regimes: dict[str, Calibration], path: Path) -> None:
         xlabel=f"Stated probability (mean in each of {N_BINS} bins)", ylabel="Share of samples"
     )
     _save(figure, path)
+
+
+def _point(score: Score) -> tuple[float, float, float]:
+    """Leave a gap where most runs failed, since the few survivors say little."""
+    if 2 * score.answered < score.runs:
+        return np.nan, np.nan, np.nan
+    return score.changing.f1, score.union.f1, score.median_seconds
 
 
 def _save(figure: Figure, path: Path) -> None:

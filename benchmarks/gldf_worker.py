@@ -6,7 +6,6 @@ gldf needs Python 3.12 and patches causal-learn on import, so it cannot share th
 import json
 import sys
 import time
-import traceback
 
 import numpy as np
 
@@ -27,8 +26,8 @@ def answer(data: np.ndarray, tau_max: int, alpha: float) -> dict:
             "union": np.argwhere(np.atleast_3d(result.union_graph()) != "").tolist(),
             "changing": [triple(*each.undirected_link()) for each in result.model_indicators()],
         }
-    except Exception:
-        traceback.print_exc()
+    except Exception as error:
+        print(f"gldf failed: {error!r}", file=sys.stderr)
         links = None
     return {"links": links, "seconds": time.process_time() - start}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from benchmarks import methods
@@ -27,16 +27,18 @@ SWEEP_RUNS = 15
 
 @dataclass(frozen=True)
 class Table:
-    """One of the paper's tables. Its `published` rows hold changing-link F1, precision and recall,
-    CPU seconds on the authors' machines, and the share of their runs that converged.
+    """Every method on one case.
+
+    The paper's `published` rows hold changing-link F1, precision and recall, CPU seconds on the
+    authors' machines, and the share of their runs that converged.
     """
 
     title: str
     case: Case
     runs: int
-    regime_pcmci_runs: int
-    published_runs: int
-    published: dict[str, tuple[float, float, float, float, float]]
+    regime_pcmci_runs: int = 0
+    published_runs: int = 0
+    published: dict[str, tuple[float, float, float, float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,6 @@ TABLES = {
         "Small model: 5 variables, 5 links, lag 1, 1 changing, N = 1,000",
         SMALL_MODEL,
         runs=100,
-        regime_pcmci_runs=5,
         published_runs=233,
         published={
             "gLD PCMCI+": (0.80, 0.92, 0.71, 0.040, 1),
@@ -67,7 +68,6 @@ TABLES = {
         "Large model: 10 variables, 9 links, lags to 4, 2 changing, N = 1,000",
         LARGE_MODEL,
         runs=20,
-        regime_pcmci_runs=0,
         published_runs=199,
         published={
             "gLD PCMCI+": (0.64, 0.90, 0.50, 0.686, 1),
@@ -77,6 +77,8 @@ TABLES = {
             "Regime-PCMCI, complex settings": (0.05, 0.03, 0.80, 11267, 0.995),
         },
     ),
+    # Regime-PCMCI's cost grows with the square of N, to minutes per run at N = 1,000.
+    "short": Table("Small model at N = 300", model(n_samples=300), runs=40, regime_pcmci_runs=8),
 }
 
 
