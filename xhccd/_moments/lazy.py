@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter, itemgetter
+from operator import add, attrgetter, itemgetter
 
 import numpy as np
 
@@ -33,21 +33,21 @@ def sum_lazily(plan: Plan, sizes: Sizes, title: str | None) -> tuple[list[Slab],
     graph = Graph(plan.arrays, plan.layout)
     pieces = _add_pieces(graph, plan)
     keys = [piece.key for piece in pieces]
-    found = [graph.add("presence", itemgetter(1), key) for key in keys]
+    found = _add_presence(graph, keys, len(plan.wheres))
     leaves = [_Node(graph.add("part", itemgetter(0), p.key), p.blocks, p.tiles) for p in pieces]
     n_tiles, n_bytes = plan.shape[2], 8 * math.prod(plan.shape)
     if graph.client is None or n_bytes <= sizes.remote_bytes:
         whole = slice(0, n_tiles)
-        sums, *presence = graph.compute(
-            [_add_slab(graph, plan, sizes, whole, leaves), *found], keys, title
+        sums, presence = graph.compute(
+            [_add_slab(graph, plan, sizes, whole, leaves), found], keys, title
         )
         return [Slab(whole, sums)], presence
     ranges = even_slices(n_tiles, max(1, n_tiles * sizes.slab_bytes // n_bytes))
     slabs = [
         _add_slab(graph, plan, sizes, tiles, _restricted(graph, tiles, leaves)) for tiles in ranges
     ]
-    futures = graph.submit([*slabs, *found], keys, title)
-    return list(map(Slab, ranges, futures)), graph.client.gather(futures[len(slabs) :])
+    futures = graph.submit([*slabs, found], keys, title)
+    return list(map(Slab, ranges, futures)), futures[-1].result()
 
 
 def _add_pieces(graph: Graph, plan: Plan) -> list[_Node]:
@@ -65,6 +65,19 @@ def _add_pieces(graph: Graph, plan: Plan) -> list[_Node]:
                 end = partial(last_steps, when.max_lag)
                 halos[r] = [graph.add("halo", end, blocks[: plan.n_variables])]
     return pieces
+
+
+def _add_presence(graph: Graph, pieces: list[Key], per_span: int) -> Key:
+    """Collect the pieces' presence in a chain.
+
+    The chain leads the scheduler through the record in order, so that no piece waits in memory
+    for the halo from one that has not been read.
+    """
+    found = None
+    for start in range(0, len(pieces), per_span):
+        more = [graph.add("presence", itemgetter(1), k) for k in pieces[start : start + per_span]]
+        found = graph.add("list", add, found, more) if start else graph.add("list", list, more)
+    return found
 
 
 def _restricted(graph: Graph, tiles: slice, leaves: list[_Node]) -> list[_Node]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 import uuid
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 from typing import Any
 
 import dask
@@ -48,13 +47,19 @@ class Graph:
 
     def add(self, name: str, function: Callable[..., Any], *inputs: Any) -> Key:
         """Add a task whose arguments are the results of other tasks, or lists of them."""
-        key = (f"{name}-{self._token}", len(self._tasks))
-        self._tasks[key] = (function, *inputs)
-        return key
+        return self._put(name, (function, *inputs))
 
     def constant(self, value: Any) -> Key:
-        """Hold a value once, however many tasks use it."""
-        return self.add("constant", partial(_identity, value))
+        """Hold an array or an object (not a tuple or list) once, however many tasks use it.
+
+        It is data and not a task, which the scheduler might leave until all chunks are in memory.
+        """
+        return self._put("constant", value)
+
+    def _put(self, name: str, node: Any) -> Key:
+        key = (f"{name}-{self._token}", len(self._tasks))
+        self._tasks[key] = node
+        return key
 
     def blocks(self, region: Region, span: int) -> list[Key]:
         """The key of each array's part in one piece."""
@@ -105,10 +110,6 @@ def last_steps(count: int, blocks: Sequence[Any]) -> list[Any]:
     """Copy the end of a piece, so that the piece itself can be released."""
     end = (slice(None),) * TIME + (slice(-count, None),)
     return [np.array(block[end], subok=True) for block in blocks]
-
-
-def _identity(value: Any) -> Any:
-    return value
 
 
 def _discard(value: Any) -> None:

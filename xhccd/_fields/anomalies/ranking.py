@@ -11,7 +11,7 @@ import numpy as np
 
 from xhccd._fields.anomalies.algebra import Floats
 from xhccd._fields.anomalies.model import Ranking
-from xhccd._fields.anomalies.pieces import Layout
+from xhccd._fields.anomalies.pieces import Layout, Region
 from xhccd._fields.anomalies.regression import CENTRE, SPREAD
 from xhccd._fields.anomalies.robust import KINDS, RobustFit, fit_robustly
 from xhccd._fields.anomalies.scores import N_KNOTS, score_table
@@ -26,7 +26,7 @@ def read_and_fit(
     """Read only the pieces that hold the steps `rungs`, and fit each region robustly."""
     spans = {i: rungs_during(rungs, span) for i, span in enumerate(layout.spans)}
     sweep = Sweep(
-        regions=[region.shape for region in layout.regions],
+        regions=layout.regions,
         spans={i: steps for i, steps in spans.items() if len(steps)},
         visit=_read_rungs,
         join=_stack,
@@ -59,8 +59,9 @@ def _ranking(fit: RobustFit, plain: Floats) -> Ranking:
     return Ranking(curves, fit.kinds + len(KINDS) * np.arange(len(fit.counts)), tables)
 
 
-def _read_rungs(shape: tuple[int, ...], steps: Indices, blocks: Sequence[Any]) -> Floats:
-    return read_points(open_sources(blocks, shape), np.arange(math.prod(shape)), steps[:, None])
+def _read_rungs(region: Region, steps: Indices, blocks: Sequence[Any]) -> Floats:
+    series = np.arange(math.prod(region.shape))
+    return read_points(open_sources(blocks, region.shape), series, steps[:, None])
 
 
 def _stack(first: Floats, second: Floats) -> Floats:

@@ -45,6 +45,20 @@ class Scan:
 
 
 @dataclass(frozen=True, eq=False)
+class _Where:
+    shape: tuple[int, ...]
+    points: Points
+    ranking: Ranking | None
+
+
+@dataclass(frozen=True, eq=False)
+class _When:
+    span: slice
+    basis: Floats
+    rungs: Indices
+
+
+@dataclass(frozen=True, eq=False)
 class _Seen:
     """What some pieces of one region hold, apart from their sums."""
 
@@ -70,10 +84,10 @@ def scan(
     precision = np.array([np.finfo(kind).eps for kind in kinds], np.float64)
     sweep = Sweep(
         regions=[
-            (r.shape, points.within(r, layout.series_shape), ranking and ranking.within(r))
+            _Where(r.shape, points.within(r, layout.series_shape), ranking and ranking.within(r))
             for r in layout.regions
         ],
-        spans={i: (s, basis[s], rungs_during(rungs, s)) for i, s in enumerate(layout.spans)},
+        spans={i: _When(s, basis[s], rungs_during(rungs, s)) for i, s in enumerate(layout.spans)},
         visit=_visit,
         join=_join,
         finish=partial(_finish, precision, np.abs(basis.T, order="C").max(axis=1)),
@@ -91,12 +105,8 @@ def scan(
     )
 
 
-def _visit(
-    where: tuple[tuple[int, ...], Points, Ranking | None],
-    when: tuple[slice, Floats, Indices],
-    blocks: Sequence[Any],
-) -> tuple[Sums, _Seen]:
-    (shape, points, ranking), (span, basis, rungs) = where, when
+def _visit(where: _Where, when: _When, blocks: Sequence[Any]) -> tuple[Sums, _Seen]:
+    shape, ranking, basis = where.shape, where.ranking, when.basis
     (n_steps, n_terms), n_series, n_variables = basis.shape, math.prod(shape), len(blocks)
     sources = open_sources(blocks, shape)
     windows, batches = plan_strips(n_steps, n_series, n_variables)
@@ -124,9 +134,9 @@ def _visit(
             if not filled.all():
                 filled |= ~missing.reshape(n_steps, -1, n_variables).all(axis=1)
     gram = np.sum([np.einsum("it,jt->ij", part, part) for part in terms], axis=0)
-    points = points.during(span)
+    points = where.points.during(when.span)
     sample = read_points(sources, points.series, points.steps)
-    ladder = read_points(sources, np.arange(n_series), rungs[:, None])
+    ladder = read_points(sources, np.arange(n_series), when.rungs[:, None])
     sums = Sums(rows, gram, np.concatenate(holey), np.concatenate(holes))
     return sums, _Seen(filled, points.places, sample, ladder, flags)
 
