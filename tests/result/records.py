@@ -14,6 +14,7 @@ from xhccd._result.record import (
     StateRecord,
     TestRecord,
 )
+from xhccd._result.tiles import tiles_dataset
 
 NAN = float("nan")
 NORTH = {"standard_name": "latitude", "units": "degrees_north"}
@@ -152,3 +153,34 @@ def awkward():
     )
     record = record_of(links, blocks_of(monthly_labels(), None), AWKWARD_NAMES)
     return replace(record, notes=("<script>alert(1)</script> & $x^$",))
+
+
+def tiles():
+    """Four tiles across the prime meridian, in which u and p switch, fail, lack, and swap."""
+    regions = halves(lon=(350.0, 355.0, 0.0, 5.0))
+    regions = regions.where(regions < 0, np.arange(4))
+    swapped = link(Edge("p", "u", 0, "-->"), strength=[[-0.2]])
+    blocks = example().blocks
+    found = [example(), "too short", record_of([], blocks), record_of([swapped], blocks)]
+    return tiles_dataset(found, regions, ("p", "t", "u"))
+
+
+def assert_same_record(actual, expected):
+    for name in ("variables", "states", "implications", "settings", "notes"):
+        assert getattr(actual, name) == getattr(expected, name)
+    for name in ("links", "tests"):
+        ours, theirs = ([vars(item) for item in getattr(r, name)] for r in (actual, expected))
+        np.testing.assert_equal(ours, theirs)
+    for ours, theirs in zip(actual.links, expected.links, strict=True):
+        for name in ("block_strength", "block_probability"):
+            np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), strict=True)
+    assert actual.blocks.dims == expected.blocks.dims
+    for name in ("time", "cells", "present"):
+        ours, theirs = getattr(actual.blocks, name), getattr(expected.blocks, name)
+        if theirs is None:
+            assert ours is None
+            continue
+        xr.testing.assert_identical(ours, theirs)
+        assert {k: v.dtype for k, v in ours.coords.items()} == {
+            k: v.dtype for k, v in theirs.coords.items()
+        }

@@ -73,11 +73,10 @@ def label_time(ax: Axes, bins: Bins) -> None:
     elif isinstance(axis.stamps[0], cftime.datetime):
         _calendar_ticks(ax, bins)
     else:
-        locator = mdates.AutoDateLocator(minticks=3, maxticks=MOST_TICKS + 2)
+        locator = mdates.AutoDateLocator(minticks=2, maxticks=MOST_TICKS)
         ax.xaxis_date()
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
-        ax.xaxis.get_offset_text().set_fontsize(SMALL)
+        ax.xaxis.set_major_formatter(mdates.AutoDateFormatter(locator))
 
 
 def _runs(axis: TimeAxis, alike: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:

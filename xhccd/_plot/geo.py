@@ -65,7 +65,7 @@ def project(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Turn degrees from the domain's centre into the axes' own coordinates."""
     if not isinstance(ax, GeoAxes):
-        return x + float(east_of(domain.centre, 0)), y
+        return x + domain.centre, y
     points = ax.projection.transform_points(domain.frame, x, y)
     return points[..., 0], points[..., 1]
 
@@ -85,9 +85,11 @@ def frame_map(ax: Axes, domain: Domain, x: NDArray[Any], y: NDArray[Any]) -> Non
     _draw_coastline(ax, domain)
 
 
-def _degrees(value: float, signs: str) -> str:
-    value = round(value, 6)
-    return f"{abs(value):g}°{'' if value % 180 == 0 else signs[int(value > 0)]}"
+def degrees_text(value: float, axis: str) -> str:
+    """Write a "latitude" or "longitude" with its hemisphere."""
+    value = round(float(east_of(value, 0)), 6)
+    hemisphere = ("SN" if axis == "latitude" else "WE")[value > 0]
+    return f"{abs(value):g}°{hemisphere if value % 180 else ''}"
 
 
 def _ticks(low: float, high: float, most: int) -> NDArray[Any]:
@@ -103,8 +105,8 @@ def _degree_ticks(ax: Axes, origin: float, domain: Domain) -> None:
     parallels = _ticks(south, north, int(np.clip(7 / shape, 3, 5)))
     ax.set_xticks(meridians - origin)
     ax.set_yticks(parallels)
-    ax.set_xticklabels([_degrees(float(east_of(value, 0)), "WE") for value in meridians])
-    ax.set_yticklabels([_degrees(value, "SN") for value in parallels])
+    ax.set_xticklabels([degrees_text(value, "longitude") for value in meridians])
+    ax.set_yticklabels([degrees_text(value, "latitude") for value in parallels])
     ax.tick_params(labelsize=SMALL, length=2.5)
     ax.set_aspect(domain.stretch)
 
@@ -146,5 +148,5 @@ def _draw_coastline(ax: Axes, domain: Domain) -> None:
         jumps = np.hypot(np.diff(x, prepend=np.nan), np.diff(y, prepend=np.nan)) > world / 20
     x = np.where(jumps, np.nan, x)
     width = 0.35 if domain.east - domain.west > 180 else 0.6
-    line = Line2D(x, y, color=INK, linewidth=width, zorder=3, gid="coastline")
+    line = Line2D(x, y, color="#3c3c3c", linewidth=width, zorder=3, gid="coastline")
     ax.add_artist(line)

@@ -55,15 +55,21 @@ def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
         ax = new_axes((side, side if len(record.variables) > 2 else side * 0.6))
     names = record.variables
     inside = max(map(len, names)) <= LONGEST_INSIDE
-    radius = min(0.25, 0.62 * np.sin(np.pi / max(len(names), 2))) if inside else 0.09
+    radius = min(0.23, 0.07 + 0.3 * np.sin(np.pi / max(len(names), 2))) if inside else 0.09
     turn = np.pi if len(names) == 2 else np.pi / 2
     nodes = {name: np.exp(1j * (turn - 2 * np.pi * i / len(names))) for i, name in enumerate(names)}
     strokes = _strokes(record, nodes, radius)
 
-    drawn = np.concatenate([np.array(list(nodes.values())), *(each.curve for each in strokes)])
-    _frame(ax, drawn, np.array(list(nodes.values())), radius)
-    inches = (ax.get_position(original=True).size * ax.figure.bbox.size / ax.figure.dpi).min()
-    scale = 1.0 if len(names) <= 4 else float(np.clip(inches / FULL_SIZE_INCHES, 0.6, 1))
+    _frame(ax, np.array(list(nodes.values())), radius, strokes, 0.1 if inside else 0.27)
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    width, height = box.size / ax.figure.dpi
+    scale = (
+        1.0 if len(names) <= 4 else float(np.clip(min(width, height) / FULL_SIZE_INCHES, 0.6, 1))
+    )
+    # Names must fit their nodes, even once a title and a key have taken a fifth of the room.
+    points = 0.8 * 72 * min(width / np.ptp(ax.get_xlim()), height / np.ptp(ax.get_ylim()))
+    fitting = 2 * radius * points / (0.6 * max(map(len, names)))
+    font = min(LARGE, fitting) if inside else LARGE * scale
 
     colours = link_colours(record)
     for stroke in strokes:
@@ -72,7 +78,7 @@ def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
     for name, centre in nodes.items():
         loops = [s.curve for s in strokes if s.links[0].edge[:2] == (name, name)]
         reach = max((np.abs(curve).max() + 0.06 for curve in loops), default=1 + radius)
-        _draw_node(ax, name, centre, radius, None if inside else reach + 0.05, scale)
+        _draw_node(ax, name, centre, radius, None if inside else reach + 0.05, font)
     add_key(ax, _key(record, key), drop=2, columns=2 if key else 3)
     return ax
 
@@ -113,27 +119,26 @@ def _loop(node: complex, rank: int, radius: float) -> Curve:
     return centre - node * size * np.exp(-2j * np.pi * ALONG)
 
 
-def _frame(ax: Axes, drawn: Curve, nodes: Curve, radius: float) -> None:
+def _frame(ax: Axes, nodes: Curve, radius: float, strokes: list[Stroke], margin: float) -> None:
+    drawn = np.concatenate([nodes, *(stroke.curve for stroke in strokes)])
     for set_limits, part in ((ax.set_xlim, np.real), (ax.set_ylim, np.imag)):
         low = min(part(drawn).min(), part(nodes).min() - radius)
         high = max(part(drawn).max(), part(nodes).max() + radius)
-        set_limits(low - 0.1, high + 0.1)
+        set_limits(low - margin, high + margin)
     ax.set_aspect("equal")
     ax.set_axis_off()
 
 
 def _draw_node(
-    ax: Axes, name: str, centre: complex, radius: float, label_at: float | None, scale: float
+    ax: Axes, name: str, centre: complex, radius: float, label_at: float | None, size: float
 ) -> None:
-    style = {"facecolor": "#f3f3f3", "edgecolor": INK, "linewidth": 0.9 * scale, "zorder": 4}
+    style = {"facecolor": "#f3f3f3", "edgecolor": INK, "linewidth": 0.8, "zorder": 4}
     ax.add_patch(Circle((centre.real, centre.imag), radius, **style))
-    size, across, upright, at = LARGE * scale, "center", "center_baseline", centre
+    across, upright, at = "center", "center_baseline", centre
     if label_at is not None:
         at = centre * label_at
         across = ("right", "center", "left")[int(np.digitize(centre.real, (-0.2, 0.2)))]
         upright = ("top", "center", "bottom")[int(np.digitize(centre.imag, (-0.8, 0.8)))]
-    elif len(name) > 4:
-        size *= min(1, radius / 0.2) * 0.9
     text = "\n".join(textwrap.wrap(name, 16, break_long_words=False)) or name
     ax.text(
         at.real,
@@ -233,7 +238,7 @@ def _key(record: Record, name_links: bool) -> list[Line2D]:
     if len(changing) > MOST_IN_KEY:
         entries.append(entry(f"and {len(changing) - MOST_IN_KEY} more changing", linestyle=""))
     if not all(map(is_changing, record.links)):
-        entries.append(entry("always present"))
+        entries.append(entry("not changing"))
     if any(link.strength < 0 and link.kind != "reversing" for link in record.links):
         entries.append(entry("negative", linestyle=(0, (2.6, 1.2))))
     if any(link.edge.lag for link in record.links):

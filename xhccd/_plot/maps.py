@@ -29,6 +29,7 @@ from xhccd._result.averages import average, flat_labels
 from xhccd._result.dates import describe_steps, select_steps, time_axis
 from xhccd._result.links import ACTIVE_ABOVE
 from xhccd._result.record import Blocks, Edge, LinkRecord, Record
+from xhccd._result.summary import typical_strengths
 from xhccd._result.tiles import ABSENT
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
@@ -73,12 +74,16 @@ def draw_map(
     fields = [Field(*parts) for parts in zip(*vars(means).values(), strict=True)]
     active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
     # One scale for all times, so that maps of different times can be compared.
-    scale = strength_scale(means.strength if time is None else active, vmax)
+    scale = strength_scale(
+        np.append(means.strength, typical_strengths(link)) if time is None else active, vmax
+    )
 
     notes = [period or link.kind]
-    if surface.averaged:
+    if link.block_strength.shape[1] == 1:
+        notes.append("one value for all places")
+    elif surface.averaged:
         notes.append(f"mean over {listing(surface.averaged)}")
-    title = f"{link_name(link.edge)} ({', '.join(notes)})"
+    title = f"{link_name(link.edge)} ({'; '.join(notes)})"
     colour = link_colours(record)[link.edge]
     one_step = (groups >= 0).sum() == 1
     while_active = overall and not one_step and link.kind in ("switching", "reversing")
@@ -154,7 +159,8 @@ def _key_drop(surface: Surface) -> float:
     """Leave room, in points, for what labels the x axis."""
     if surface.domain is not None:
         return 17
-    return 30 if surface.axes[0].dtype.kind in "iuf" else 60
+    labels = surface.axes[0].values
+    return 30 if labels.dtype.kind in "iuf" else 32 + 3 * max(map(len, labels.astype(str)))
 
 
 def _step_groups(blocks: Blocks, time: Any, by: str | None) -> tuple[NDArray[Any], str]:

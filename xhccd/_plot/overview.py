@@ -21,55 +21,72 @@ from xhccd._result.summary import count, leading_links, setup, typical_strengths
 MOST_SHOWN = 3
 MOST_BARS = 16
 WIDTH = 10.0
+DAILY_SHARE = 0.8
+"""A link follows the day if the hour explains this share of the variance of its probability."""
 
 
 def draw_overview(record: Record) -> Figure:
     varying = [link for link in record.links if link.kind == "varying"]
     shown = leading_links(changing_links(record))[:MOST_SHOWN] or leading_links(varying)[:1]
-    blocks = record.blocks
-    if blocks.time is None and blocks.cells is None:
-        shown = []
-    top = 3.6 + 0.17 * len(record.variables)
-    if blocks.cells is None:
-        heights = [2.1] * len(shown)
-    elif blocks.time is None:
-        shape = shape_of(surface_of(blocks.cells))
-        heights = [min(3.6, 0.9 + (WIDTH / len(shown) - 1.3) / shape)] if shown else []
-    else:
-        heights = [2.9 if shape_of(surface_of(blocks.cells)) < 1.5 else 2.4] * len(shown)
+    # A flat timeline says nothing, so links that change only with place share a row of maps.
+    timed = [link for link in shown if len(link.block_strength) > 1]
+    surface = None if record.blocks.cells is None else surface_of(record.blocks.cells)
+    mapped = [link for link in shown if link not in timed and surface is not None]
 
-    figure = plt.figure(figsize=(WIDTH, top + sum(heights)), layout="constrained")
-    rows = figure.subfigures(1 + len(heights), height_ratios=[top, *heights], squeeze=False)[:, 0]
-    left, right = rows[0].subfigures(1, 2, width_ratios=(1.1, 1))
-    graph = draw_graph(record, left.subplots(), key=False)
-    changing = len(changing_links(record))
-    found = f"{count(len(record.links), 'link')}, {changing or 'none'} changing"
-    left.suptitle(f"{found}\n{setup(record)}", fontsize=SMALL + 1, color=INK, parse_math=False)
-    graph.set_anchor("C")
-    if record.links:
-        _draw_strengths(record, right.subplots())
-
-    if blocks.time is None and shown:
-        panels = rows[1].subfigures(1, len(shown), squeeze=False)[0]
+    heights = [3.6 + 0.17 * len(record.variables)]
+    if surface is None:
+        heights += [2.1] * len(timed)
     else:
-        panels = rows[1:]
-    for panel, link in zip(panels, shown, strict=True):
-        _draw_link(record, link, panel)
+        shape = shape_of(surface)
+        if mapped:
+            heights.append(min(3.4, 0.9 + (WIDTH / len(mapped) - 1.3) / shape))
+        heights += [2.9 if shape < 1.5 else 2.4] * len(timed)
+    figure = plt.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
+    rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
+
+    def add_map(link: LinkRecord, panel: SubFigure) -> None:
+        assert surface is not None
+        draw_map(record, link, None, None, None, panel.add_subplot(**axes_options(surface)))
+
+    _draw_top(record, next(rows))
+    if mapped:
+        for link, panel in zip(mapped, _split(next(rows), [1] * len(mapped)), strict=True):
+            add_map(link, panel)
+    for link, panel in zip(timed, rows, strict=True):
+        if surface is not None:
+            for_map, panel = _split(panel, [1, 1.1])
+            add_map(link, for_map)
+        draw_timeline(record, link, _cycle(record, link), None, panel.add_subplot())
     return figure
 
 
-def _draw_link(record: Record, link: LinkRecord, panel: SubFigure) -> None:
-    time, cells = record.blocks.time, record.blocks.cells
-    for_map = for_timeline = panel
-    if time is not None and cells is not None:
-        for_map, for_timeline = panel.subfigures(1, 2, width_ratios=(1, 1.1))
-    if cells is not None:
-        ax = for_map.add_subplot(**axes_options(surface_of(cells)))
-        draw_map(record, link, None, None, None, ax)
-    if time is not None:
-        seasonal = "season" in link.varies_over and "time" not in link.varies_over
-        by = "season" if seasonal and time_axis(time).dated else None
-        draw_timeline(record, link, by, None, for_timeline.add_subplot())
+def _split(row: SubFigure, widths: list[float]) -> list[SubFigure]:
+    return list(row.subfigures(1, len(widths), width_ratios=widths, squeeze=False)[0])
+
+
+def _draw_top(record: Record, row: SubFigure) -> None:
+    left, right = _split(row, [1.1, 1])
+    draw_graph(record, left.subplots(), key=False)
+    found = f"{count(len(record.links), 'link')}, {len(changing_links(record)) or 'none'} changing"
+    left.suptitle(f"{found}\n{setup(record)}", fontsize=SMALL + 1, color=INK, parse_math=False)
+    if record.links:
+        _draw_strengths(record, right.subplots())
+
+
+def _cycle(record: Record, link: LinkRecord) -> str | None:
+    """Choose to fold the timeline onto the day or the year, if the link follows that cycle."""
+    time = record.blocks.time
+    if time is None or not (axis := time_axis(time)).dated:
+        return None
+    if "season" in link.varies_over and "time" not in link.varies_over:
+        return "season"
+    if axis.step >= 1:
+        return None
+    known = time.values >= 0
+    series = np.nan_to_num(link.block_probability).mean(axis=1)[time.values[known]]
+    hours = np.unique(axis.part("hour")[known], return_inverse=True)[1]
+    daily = (np.bincount(hours, series) / np.bincount(hours))[hours]
+    return "hour" if daily.var() > DAILY_SHARE * series.var() else None
 
 
 def _draw_strengths(record: Record, ax: Axes) -> None:
@@ -78,10 +95,15 @@ def _draw_strengths(record: Record, ax: Axes) -> None:
     ranked = sorted(leading_links(record.links), key=lambda link: not is_changing(link))
     links = ranked[:MOST_BARS]
     for row, link in enumerate(links):
-        ax.barh(row, typical_strengths(link), height=0.62, color=colours[link.edge])
+        ax.barh(
+            row,
+            typical_strengths(link),
+            height=min(0.62, 0.07 * len(links)),
+            color=colours[link.edge],
+        )
     names = [f"{link_name(link.edge)}: {link.kind}" for link in links]
     ax.set_yticks(np.arange(len(links)), names, parse_math=False)
-    ax.set_ylim(max(len(links), 7) - 0.4, -0.6)
+    ax.set_ylim(len(links) - 0.4, -0.6)
     ax.axvline(0, color=INK, linewidth=0.6)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)

@@ -17,9 +17,10 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
-from xhccd._plot.geo import frame_map, project
+from xhccd._plot.geo import degrees_text, frame_map, project
 from xhccd._plot.style import INACTIVE, INK, NO_DATA, SMALL, set_labels, swatch
 from xhccd._plot.surface import Surface
+from xhccd._result.geography import UNITS
 
 MOST_NAMED = 25
 """Up to this many stations or categories carry their names."""
@@ -88,7 +89,7 @@ def paint_mesh(
         ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=0.5, **NO_DATA))
     options |= {"rasterized": field.strength.size > MOST_VECTOR_CELLS, "shading": "flat"}
     strength = np.ma.masked_invalid(field.strength)
-    ax.pcolormesh(x, y, strength, cmap=scale.cmap, norm=scale.norm, gid="strength", **options)
+    ax.pcolormesh(x, y, strength, gid="strength", **_colouring(scale), **options)
     if field.muted.any():
         muted = np.ma.masked_equal(field.muted.astype(float), 0)
         ax.pcolormesh(x, y, muted, cmap=ListedColormap([INACTIVE]), gid="inactive", **options)
@@ -115,16 +116,25 @@ def key_for(
 
 def axis_label(coordinate: xr.DataArray) -> str:
     units = coordinate.attrs.get("units")
+    if str(units) in UNITS.values():
+        return ""
     return f"{coordinate.name} ({units})" if units else str(coordinate.name)
 
 
 def name_ticks(axis: Any, coordinate: xr.DataArray) -> None:
-    """Label an axis of categories, such as stations, with their names."""
+    """Label an axis of degrees with its hemispheres, and one of categories with their names."""
+    for name, units in UNITS.items():
+        if str(coordinate.attrs.get("units")) == units:
+            axis.set_major_formatter(lambda value, _, name=name: degrees_text(value, name))
     if coordinate.dtype.kind not in "iuf":
         every = slice(None, None, 1 + (coordinate.size - 1) // MOST_NAMED)
         slant = {"rotation": 40, "ha": "right"} if axis.axis_name == "x" else {}
         names = coordinate.values.astype(str)[every]
         axis.set_ticks(np.arange(coordinate.size)[every], names, parse_math=False, **slant)
+
+
+def _colouring(scale: ScalarMappable) -> dict[str, Any]:
+    return {"cmap": scale.cmap, "norm": scale.norm}
 
 
 def _paint_surface_mesh(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:
@@ -152,17 +162,27 @@ def _paint_points(ax: Axes, surface: Surface, field: Field, scale: ScalarMappabl
     assert surface.domain is not None
     x, y = project(ax, surface.domain, surface.x, surface.y)
     size = float(np.clip(12000 / len(x), 2, 90))
-    style = {"s": size, "zorder": 4, "edgecolors": INK, "linewidths": 0.5 * (size > 25)}
+    style: dict[str, Any] = {
+        "s": size,
+        "zorder": 4,
+        "edgecolors": INK,
+        "linewidths": 0.5 * (size > 25),
+    }
     shown = np.isfinite(field.strength)
-    colours = {"c": field.strength[shown], "cmap": scale.cmap, "norm": scale.norm}
     ax.scatter(x[field.muted], y[field.muted], color=INACTIVE, gid="inactive", **style)
-    ax.scatter(x[shown], y[shown], gid="strength", **colours, **style)
+    ax.scatter(
+        x[shown], y[shown], c=field.strength[shown], gid="strength", **_colouring(scale), **style
+    )
     for where, marker, share in ((field.missing, "x", 0.3), (field.dotted, ".", 0.25)):
-        ax.scatter(x[where], y[where], size * share, INK, marker, linewidths=0.6, zorder=5)
+        ax.scatter(x[where], y[where], size * share, INK, marker=marker, linewidths=0.6, zorder=5)
     names = surface.axes[0].values
     if len(names) == len(x) <= MOST_NAMED and names.dtype.kind in "OUS":
         for name, *at in zip(names.astype(str), x, y, strict=True):
-            offset = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+            offset: dict[str, Any] = {
+                "xytext": (0, 7),
+                "textcoords": "offset points",
+                "ha": "center",
+            }
             halo = [withStroke(linewidth=2, foreground="white")]
             ax.annotate(
                 name,
@@ -179,7 +199,7 @@ def _paint_row(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) 
     x, width = surface.x, 0.85 * np.diff(surface.outline[0])
     shown = np.isfinite(field.strength)
     heights = field.strength[shown]
-    outline = {"edgecolor": INK, "linewidth": 0.4 * (len(x) <= 60)}
+    outline: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.4 * (len(x) <= 60)}
     ax.bar(x[shown], heights, width[shown], color=scale.to_rgba(heights), **outline)
     ax.axhline(0, color=INK, linewidth=0.6)
     marks = ((field.muted, "s", INACTIVE), (field.missing, "x", INK), (field.dotted, ".", INK))

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_hex
+from matplotlib.colors import ListedColormap, Normalize, to_hex
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox, ScaledTranslation
 from numpy.typing import NDArray
@@ -31,8 +31,14 @@ GOLDEN_RATIO = 0.618
 UNCHANGING = "#707070"
 INK = "#222222"
 INACTIVE = "#d2d2d2"
-NO_DATA = {"facecolor": "white", "edgecolor": "#b4b4b4", "hatch": "/////", "linewidth": 0}
-DIVERGING = "RdBu_r"
+NO_DATA: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": "#b4b4b4",
+    "hatch": "/////",
+    "linewidth": 0,
+}
+# ColorBrewer's red and blue, without the darkest ends, on which a coastline would vanish.
+DIVERGING = ListedColormap(plt.colormaps["RdBu_r"](np.linspace(0.1, 0.9, 255)), "strength")
 SMALL = 8
 MEDIUM = 9
 LARGE = 10
@@ -83,7 +89,7 @@ def add_colorbar(ax: Axes, scale: ScalarMappable, label: str) -> None:
     """Put a bar beside the axes, as tall as they are whatever their aspect."""
     inches = ax.figure.dpi_scale_trans
 
-    def beside(bar: Axes, renderer: Any) -> Any:
+    def beside(bar: Any, renderer: Any) -> Any:
         box = ax.get_window_extent()
         gap, width = inches.transform((0.08, 0.11))
         extent = Bbox.from_bounds(box.x1 + gap, box.y0, width, box.height)

@@ -109,8 +109,8 @@ def _on_globe(cells: xr.DataArray, latitude: xr.DataArray, longitude: xr.DataArr
     if outline is None:
         x, y = x.ravel(), y.ravel()
         outline = _box_around(x, y)
-    bounds = (float(bound(part)) for part in outline for bound in (np.min, np.max))
-    domain = Domain(centre, *bounds, curved=curved)  # type: ignore[misc]
+    (west, east), (south, north) = ((part.min(), part.max()) for part in outline)
+    domain = Domain(centre, west, east, south, north, curved)
     averaged = tuple(dim for dim in cells.dims if dim not in dims)
     axes = tuple(cells[dim] for dim in dims)
     return Surface(places(cells, dims, orders), x, y, outline, domain, axes, averaged)

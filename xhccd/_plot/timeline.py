@@ -30,6 +30,7 @@ from xhccd._plot.surface import axis_line, edges, places
 from xhccd._result.averages import average, flat_labels
 from xhccd._result.links import ACTIVE_ABOVE
 from xhccd._result.record import Blocks, LinkRecord, Record
+from xhccd._result.summary import typical_strengths
 
 SIZE = (7.0, 2.9)
 SHADE = 0.16
@@ -47,13 +48,13 @@ def draw_timeline(
         return average(table, blocks, bins.of_step, cells)[:, 0]
 
     strength = link.block_strength
-    tables = {f"strength{where}": strength}
+    tables = {where: strength}
     if link.kind == "reversing" and strength.shape[1] > 1:
         # Opposite signs in different places would cancel in a mean.
         active = link.block_probability > ACTIVE_ABOVE
         tables = {
-            "mean where active and positive": np.where(active & (strength > 0), strength, np.nan),
-            "mean where active and negative": np.where(active & (strength < 0), strength, np.nan),
+            "where positive": np.where(active & (strength > 0), strength, np.nan),
+            "where negative": np.where(active & (strength < 0), strength, np.nan),
         }
     lines = {label: mean(table) for label, table in tables.items()}
     width = 1.7 if len(bins.edges) < 300 else 0.8
@@ -76,7 +77,8 @@ def draw_timeline(
         ax.set_ylim(strength_scale(known, vmax).get_clim())
     set_labels(ax, y="partial correlation")
     label_time(ax, bins)
-    set_title(ax, f"{link_name(link.edge)} ({link.kind})", colour)
+    flat = "; one value for all times" if len(strength) == 1 else ""
+    set_title(ax, f"{link_name(link.edge)} ({link.kind}{flat})", colour)
 
     shade = ax.fill_between(
         *_stairs(bins, mean(link.block_probability)),
@@ -85,14 +87,14 @@ def draw_timeline(
         alpha=SHADE,
         linewidth=0,
         zorder=0,
-        label="probability of being active",
+        label="probability active",
         gid="probability",
     )
     right = ax.secondary_yaxis("right", functions=_as_share(ax))
     right.set_ylabel("probability", fontsize=MEDIUM, color=UNCHANGING)
     right.set_yticks([0, 0.5, 1])
     right.tick_params(labelsize=SMALL, colors=UNCHANGING)
-    add_key(ax, [*handles, shade], _key_drop(bins), columns=2)
+    add_key(ax, [*handles, shade], _key_drop(bins))
     return ax
 
 
@@ -112,7 +114,7 @@ def draw_hovmoller(
     order, positions = axis_line(blocks.cells, along)
     means = link_fields(link, blocks, (bins.of_step, places(blocks.cells, (along,), [order])))
     field = Field(means.strength.T, means.muted.T, np.zeros_like(means.dotted.T))
-    scale = strength_scale(field.strength, vmax)
+    scale = strength_scale(np.append(field.strength, typical_strengths(link)), vmax)
 
     ax = new_axes((SIZE[0], 3.8)) if ax is None else ax
     paint_mesh(ax, bins.edges, edges(positions), field, scale)
@@ -129,11 +131,11 @@ def draw_hovmoller(
 def _cells_in_play(link: LinkRecord, blocks: Blocks) -> tuple[NDArray[Any], str]:
     """Leave out the cells in which the link is never on: they would only dilute it."""
     tiles = flat_labels(blocks)[1]
-    ever = (link.block_probability > ACTIVE_ABOVE).any(axis=0)
+    ever = np.asarray((link.block_probability > ACTIVE_ABOVE).any(axis=0))
     in_play = ever[np.minimum(tiles, len(ever) - 1)] | (tiles < 0)
     if in_play.all() or not ever.any():
-        return np.zeros(len(tiles), int), ", mean over cells" if len(ever) > 1 else ""
-    return np.where(in_play, 0, -1), ", mean over cells that are ever active"
+        return np.zeros(len(tiles), int), "mean over all places" if len(ever) > 1 else "strength"
+    return np.where(in_play, 0, -1), "mean where ever active"
 
 
 def _stairs(bins: Bins, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

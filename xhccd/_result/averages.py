@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._result.geography import geographic
-from xhccd._result.indicator import CHUNK_SAMPLES, gather
+from xhccd._result.indicator import CHUNK_SAMPLES, gather, sizes_of
 from xhccd._result.record import Blocks
 
 
@@ -66,13 +66,9 @@ def _pieces(
         return
 
     # Scattered gaps give each sample its own weight, so the table is spread a stretch at a time.
-    sizes = {
-        dim: size
-        for labels in (blocks.time, blocks.cells)
-        if labels is not None
-        for dim, size in labels.sizes.items()
-    }
-    present = blocks.present.variable.set_dims(sizes).values.reshape(len(time), len(cells))
+    present = blocks.present.variable.set_dims(sizes_of(blocks)).values.reshape(
+        len(time), len(cells)
+    )
     over_steps = _summing(step_groups, np.arange(len(time)), len(time)).tocsc()
     over_cells = _summing(cell_groups, np.arange(len(cells)), len(cells), area)
     used = np.flatnonzero(step_groups >= 0)

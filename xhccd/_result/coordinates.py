@@ -30,10 +30,11 @@ def encode_coordinate(
         # Readers would try to decode "months since ...", and fail.
         if name in CF_ATTRS and isinstance(value, str) and " since " not in value
     }
-    values = np.asarray(variable.values)
     if isinstance(variable.dtype, pd.DatetimeTZDtype):
         about["timezone"] = str(variable.dtype.tz)
-        values = pd.to_datetime(values, utc=True).tz_localize(None).to_numpy()
+        values = variable.to_index().tz_convert(None).to_numpy()
+    else:
+        values = np.asarray(variable.values)
     about["dtype"] = values.dtype.str if values.dtype.kind != "T" else "O"
 
     if values.dtype.kind in "Mm":

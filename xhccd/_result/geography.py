@@ -35,4 +35,5 @@ def central_longitude(longitude: NDArray[Any]) -> float:
     if gaps[-1] * 1.01 >= gaps.max():
         return float(west + around[-1] / 2)
     widest = gaps.argmax()
-    return float(west + around[widest] + gaps[widest] / 2 + 180)
+    # Across a seam, this puts Europe near 0 and the Pacific near 180.
+    return float(90 + east_of(west + around[widest] + gaps[widest] / 2 + 180, 90))

@@ -12,15 +12,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._errors import InputError
 from xhccd._result.links import ACTIVE_ABOVE, label
 from xhccd._result.record import Blocks, Edge, LinkRecord
 
 # A chunk spans both time and space, so that one map and one cell's series both touch few chunks.
 CHUNK_SAMPLES = 2**23
 CHUNK_CELLS = 2**15
-
-STACK = "xhccd_link"
-"""The stacking axis until it is named, since the input may have its own ``link``."""
 
 ATTRS: dict[str, dict[str, str]] = {
     "strength": {"long_name": "local partial correlation", "units": "1"},
@@ -31,14 +29,14 @@ ATTRS: dict[str, dict[str, str]] = {
 
 def indicator(link: LinkRecord, blocks: Blocks) -> xr.Dataset:
     about = {**link.edge._asdict(), "kind": link.kind}
-    return _dataset([link], blocks).isel({STACK: 0}).assign_attrs(about)
+    return _dataset([link], blocks, stacked=False).assign_attrs(about)
 
 
 def stacked_indicators(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
     edges = [link.edge for link in links]
-    stacked = (
-        _dataset(links, blocks).drop_vars("link", errors="ignore").rename_dims({STACK: "link"})
-    )
+    if "link" in blocks.dims:
+        raise InputError("The input has its own dimension 'link'. Use indicator() for each link.")
+    stacked = _dataset(links, blocks, stacked=True)
     return stacked.assign_coords(
         link=np.array([label(edge) for edge in edges], dtype=str),
         **link_coords(edges),
@@ -54,6 +52,12 @@ def link_coords(edges: Sequence[Edge]) -> dict[str, Any]:
         "target": ("link", np.array([edge.target for edge in edges], dtype=str)),
         "lag": ("link", np.array([edge.lag for edge in edges], dtype=np.int64)),
     }
+
+
+def sizes_of(blocks: Blocks) -> dict[Hashable, int]:
+    """Give the size of each of the input's dimensions, with time first."""
+    both = (labels for labels in (blocks.time, blocks.cells) if labels is not None)
+    return {dim: size for labels in both for dim, size in labels.sizes.items()}
 
 
 def gather(table: NDArray[Any], rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[Any]:
@@ -72,9 +76,11 @@ def _take(table: NDArray[Any], labels: NDArray[Any], axis: int) -> NDArray[Any]:
 
 @dataclass(frozen=True, eq=False)
 class _Spread:
-    """Block tables as an array on (link, *dims). Dask passes slices on, so only they are made."""
+    """Block tables as an array on the input's grid. Dask passes on a slice; only that is made."""
 
     tables: Sequence[NDArray[np.float32]]
+    stacked: bool
+    """True if a first axis runs over the tables. Otherwise there is only one."""
     time: xr.Variable
     cells: xr.Variable
     present: xr.Variable | None
@@ -85,32 +91,32 @@ class _Spread:
     @property
     def shape(self) -> tuple[int, ...]:
         sizes = {**self.time.sizes, **self.cells.sizes}
-        return (len(self.tables), *(sizes[dim] for dim in self.dims))
+        return (len(self.tables),) * self.stacked + tuple(sizes[dim] for dim in self.dims)
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[Any]:
-        which, *within = key
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        which, *within = key if self.stacked else (0, *key)
         chosen: dict[Hashable, Any] = dict(zip(self.dims, within, strict=True))
         time, cells = (v.isel(chosen, missing_dims="ignore") for v in (self.time, self.cells))
         links = np.arange(len(self.tables))[which]
         gathered = [
             gather(self.tables[link], time.values.ravel(), cells.values.ravel())
-            for link in links.flat
+            for link in links.ravel().tolist()
         ]
         values = xr.Variable(
-            (STACK,) * links.ndim + time.dims + cells.dims,
+            ("_table",) * links.ndim + time.dims + cells.dims,
             np.array(gathered, np.float32).reshape(links.shape + time.shape + cells.shape),
         )
         if self.present is not None:
             values = values.where(self.present.isel(chosen, missing_dims="ignore"))
-        ordered = values.transpose(STACK, *self.dims, missing_dims="ignore").values
+        ordered = values.transpose(..., *self.dims, missing_dims="ignore").values
         return ordered > ACTIVE_ABOVE if self.dtype == bool else ordered
 
 
-def _dataset(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
+def _dataset(links: Sequence[LinkRecord], blocks: Blocks, *, stacked: bool) -> xr.Dataset:
     import dask.array as da
 
     time, cells = (
@@ -122,15 +128,14 @@ def _dataset(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
     chunks |= _even_chunks(time, CHUNK_SAMPLES // math.prod(chunks.values()))
 
     def lazy(name: str, tables: list[NDArray[np.float32]], dtype: type) -> xr.Variable:
-        spread = _Spread(tables, time, cells, present, blocks.dims, np.dtype(dtype))
+        spread = _Spread(tables, stacked, time, cells, present, blocks.dims, np.dtype(dtype))
         data = da.from_array(
             spread,
-            chunks=(1, *(chunks[dim] for dim in blocks.dims)),
+            chunks=(1,) * stacked + tuple(chunks[dim] for dim in blocks.dims),
             name=f"{name}-{uuid.uuid4().hex}",
-            fancy=False,
             meta=np.empty((0,) * spread.ndim, dtype),
         )
-        return xr.Variable((STACK, *blocks.dims), data, ATTRS[name])
+        return xr.Variable(("link",) * stacked + blocks.dims, data, ATTRS[name])
 
     probabilities = [link.block_probability for link in links]
     dataset = xr.Dataset(
@@ -140,9 +145,10 @@ def _dataset(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
             "active": lazy("active", probabilities, bool),
         }
     )
+    taken = [*ATTRS, *["link"] * stacked]
     for labels in (blocks.time, blocks.cells):
         if labels is not None:
-            dataset = dataset.assign_coords(labels.drop_vars(ATTRS, errors="ignore").coords)
+            dataset = dataset.assign_coords(labels.drop_vars(taken, errors="ignore").coords)
     # A copy, so that editing a coordinate leaves the result alone.
     return dataset.copy(deep=True)
 

@@ -156,6 +156,8 @@ def _decode_links(stored: xr.Dataset) -> tuple[LinkRecord, ...]:
         return np.array(stored.variables[name].set_dims(TABLE_DIMS).values, np.float32)
 
     columns = [stored[f"link_{name}"].values.tolist() for name in LINK_COLUMNS]
+    if f"link_{len(columns[0])}_strength" in stored:
+        raise ValueError("there are more indicators than links")
     return tuple(
         LinkRecord(
             Edge(*row[:4]),

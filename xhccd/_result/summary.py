@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xhccd._result.indicator import sizes_of
 from xhccd._result.links import ACTIVE_ABOVE, changing_links, label
 from xhccd._result.record import LinkRecord, Record
 
@@ -53,19 +54,10 @@ def setup(record: Record) -> str:
     """Say in one line what was run on what."""
     settings, blocks = record.settings, record.blocks
     first, last = settings["tau_min"], settings["tau_max"]
-    sizes = {
-        dim: size
-        for labels in (blocks.time, blocks.cells)
-        if labels is not None
-        for dim, size in labels.sizes.items()
-    }
-    parts = (
-        str(settings["method"]),
-        f"lag {last}" if first == last else f"lags {first} to {last}",
-        f"alpha {settings['alpha']:g}",
-        " x ".join(f"{sizes[dim]} {dim}" for dim in blocks.dims),
-    )
-    return ", ".join(filter(None, parts))
+    lags = f"lag {last}" if first == last else f"lags {first} to {last}"
+    sizes = sizes_of(blocks)
+    shape = ", ".join(f"{dim}: {sizes[dim]}" for dim in blocks.dims)
+    return f"{settings['method']}, {lags}, alpha {settings['alpha']:g}" + (shape and f" ({shape})")
 
 
 def findings(record: Record) -> list[str]:

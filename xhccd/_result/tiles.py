@@ -105,7 +105,9 @@ def tile_link(
     if "link" not in tiles.dims:
         tiles = tiles.assign({name: tiles[name].expand_dims("link") for name in PER_LINK})
     columns = (np.atleast_1d(tiles[name]).tolist() for name in ("source", "target", "lag"))
-    edges = [Edge(*ends, "-") for ends in zip(*columns, strict=True)]
+    edges = [
+        Edge(source, target, steps, "-") for source, target, steps in zip(*columns, strict=True)
+    ]
     if names is not None:
         index = locate(edges, tiles["variable_name"].values.tolist(), *names, lag)
     elif edges:

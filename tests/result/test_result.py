@@ -1,0 +1,181 @@
+"""The tables, graphs, explanations and summaries of a result."""
+
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.result import records
+from xhccd._errors import InputError
+from xhccd._result.record import Edge
+from xhccd._result_api import Result
+
+
+@pytest.fixture
+def result():
+    return Result(records.example())
+
+
+@pytest.fixture
+def empty():
+    return Result(records.record_of([], records.example().blocks))
+
+
+def words(thing):
+    return " ".join(str(thing).split())
+
+
+def test_links_hold_one_row_per_link(result):
+    assert result.links.iloc[1].to_dict() == {
+        "source": "u",
+        "target": "p",
+        "lag": 0,
+        "mark": "-->",
+        "kind": "switching",
+        "changing": True,
+        "varies_over": ("season", "space"),
+        "strength": 0.4,
+        "active_fraction": 0.2,
+        "p_value": 1e-4,
+    }
+    assert result.links.changing.tolist() == [False, True, True, False, False]
+
+
+def test_an_empty_table_has_the_same_columns_and_types(result, empty):
+    assert empty.links.empty
+    assert empty.links.dtypes.equals(result.links.dtypes)
+
+
+def test_editing_what_is_returned_leaves_the_result_alone(result):
+    links, indicator = result.links, result.indicator("u", "p")
+    links.loc[0, "strength"] = 9
+    result.settings["pattern"].clear()
+    indicator.lat.attrs["units"] = "furlongs"
+    assert result.links.strength[0] == 0.6
+    assert result.settings["pattern"] == ["season", "space"]
+    assert result.indicator("u", "p").lat.attrs["units"] == "degrees_north"
+
+
+def test_a_result_survives_pickling(result):
+    again = pickle.loads(pickle.dumps(result))
+    assert repr(again) == repr(result)
+    xr.testing.assert_identical(again.indicators, result.indicators)
+
+
+def test_the_graph_has_one_edge_per_link_keyed_by_lag(result, empty):
+    graph = result.graph()
+    assert set(graph.edges) == {
+        ("t", "t", 1), ("u", "p", 0), ("u", "t", 1), ("u", "t", 2), ("p", "t", 0),
+    }  # fmt: skip
+    assert graph.edges["p", "t", 0]["mark"] == "o-o"
+    assert graph.edges["u", "t", 1]["kind"] == "reversing"
+    assert list(empty.graph().nodes) == ["p", "t", "u"]
+
+
+def test_states_give_their_off_links_graph_and_share(result):
+    on, off = result.states
+    assert (on.off, on.share, off.off, off.share) == ((), 0.2, (("u", "p", 0, "-->"),), 0.8)
+    assert set(on.graph().edges) - set(off.graph().edges) == {("u", "p", 0)}
+    assert repr(off) == "<State: u --> p (lag 0) off; 4 links; 80% of the data>"
+
+
+def test_tigramite_arrays_mirror_lag_zero_and_keep_the_removing_test(result):
+    arrays = result.to_tigramite()
+    p, t, u = (arrays["var_names"].index(name) for name in "ptu")
+    graph = arrays["graph"]
+    assert graph.shape == (3, 3, 3)
+    assert (graph[u, p, 0], graph[p, u, 0], graph[t, p, 0]) == ("-->", "<--", "o-o")
+    assert (graph[u, t, 1], graph[t, u, 1], graph[p, t, 1]) == ("-->", "", "")
+    assert (graph != "").sum() == 7
+    assert arrays["val_matrix"][p, u, 0] == arrays["val_matrix"][u, p, 0] == 0.4
+    assert (arrays["p_matrix"][p, t, 1], arrays["p_matrix"][t, p, 1]) == (0.62, 1)
+
+
+def test_explain_lists_the_tests_of_a_link_in_either_order(result):
+    explanation = result.explain("p", "u")
+    assert explanation.present
+    assert explanation.tests.given.tolist() == [(), (("t", 1), ("u", 1))]
+    assert explanation.tests.decisive.tolist() == [False, True]
+    assert "measured given t(t-1), u(t-1)" in words(explanation)
+    assert "[u(t-1), p(t)] vanishes where" in words(explanation)
+
+
+def test_explain_names_the_test_that_removed_a_link(result):
+    explanation = result.explain("p", "t", 1)
+    assert not explanation.present
+    assert "Given t(t-1), no dependence was detected" in words(explanation)
+
+
+def test_explain_tells_too_weak_from_undetected():
+    record = records.example()
+    faint = replace(record.tests[3], p_value=1e-8)
+    text = words(Result(replace(record, tests=(faint,), implications=())).explain("p", "t", 1))
+    assert "too weak to count" in text
+
+
+@pytest.mark.parametrize(("lag", "reason"), [(5, "not looked for"), (1, "never tested")])
+def test_explain_does_not_pass_off_an_untested_link_as_refuted(result, lag, reason):
+    explanation = result.explain("t", "p", lag)
+    assert explanation.tests.empty
+    assert reason in words(explanation)
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [(("t", "u"), "Give lag="), (("t", "t", 0), "itself"), (("u", "t"), "lag=1 or lag=2")],
+)
+def test_explain_refuses_names_that_fit_no_single_pair(result, names, message):
+    with pytest.raises(InputError, match=message):
+        result.explain(*names)
+
+
+def test_the_text_says_what_was_found(result, empty):
+    text = words(result)
+    assert "Found 5 links among p, t and u. Of these, 2 switch off or reverse." in text
+    assert "active in 20% of the data, with strength +0.40" in text
+    assert "reverses sign with place: its strength is typically -0.25 or +0.35" in text
+    assert "One cell has no data." in text
+    assert "No link was found among p, t and u." in words(empty)
+
+
+def test_a_long_table_says_how_much_it_leaves_out():
+    links = [records.link(Edge("u", "t", lag, "-->")) for lag in range(23)]
+    result = Result(records.record_of(links, records.example().blocks))
+    assert "3 weaker" in repr(result)
+    assert "3 weaker" in result._repr_html_()
+
+
+def test_names_and_notes_stay_plain_text_in_html():
+    class Reader(HTMLParser):
+        text = ""
+        tags = ()
+
+        def handle_starttag(self, tag, attrs):
+            self.tags += (tag,)
+
+        def handle_data(self, data):
+            self.text += data
+
+    record, page = records.awkward(), Reader()
+    page.feed(Result(record)._repr_html_())
+    assert "script" not in page.tags
+    assert page.tags.count("b") == 1
+    assert all(name in page.text for name in (*record.variables, *record.notes))
+
+
+def test_plotting_and_graph_libraries_load_on_use():
+    code = (
+        "import sys, xarray; before = set(sys.modules); import xhccd._result_api;"
+        "print({'matplotlib', 'cartopy', 'networkx', 'dask'} & set(sys.modules) - before)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_an_almost_constant_link_is_not_rounded_to_constant():
+    link = replace(records.monsoon(), active_fraction=np.float64(0.998))
+    assert ">99%" in repr(Result(records.record_of([link], records.example().blocks)))
