@@ -37,7 +37,7 @@ def _timed(find: Callable[[xr.Dataset, int], Links | None]) -> Callable[[xr.Data
 def _xhccd(name: str, **options: Any) -> Method:
     def find(ds: xr.Dataset, tau_max: int) -> Links:
         # Independent samples get the paper's algorithm for them, even on a time axis.
-        settings = {"method": "auto" if tau_max else "pc-stable"} | options
+        settings: dict[str, Any] = {"method": "auto" if tau_max else "pc-stable"} | options
         return links_of_table(xhccd.discover(ds, tau_max=tau_max, **settings).links)
 
     return Method(name, _timed(find), cached=False)

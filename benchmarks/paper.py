@@ -54,7 +54,7 @@ TABLES = {
     "small": Table(
         "Small model: 5 variables, 5 links, lag 1, 1 changing, N = 1,000",
         SMALL_MODEL,
-        runs=100,
+        runs=200,
         published_runs=233,
         published={
             "gLD PCMCI+": (0.80, 0.92, 0.71, 0.040, 1),
@@ -67,7 +67,7 @@ TABLES = {
     "large": Table(
         "Large model: 10 variables, 9 links, lags to 4, 2 changing, N = 1,000",
         LARGE_MODEL,
-        runs=20,
+        runs=40,
         published_runs=199,
         published={
             "gLD PCMCI+": (0.64, 0.90, 0.50, 0.686, 1),

@@ -110,7 +110,7 @@ CUBES = {
     f"cube-{regime}": regime
     for regime in ("none", "season", "region", "both", "irregular", "moving")
 }
-CUBE_RUNS = 6
+CUBE_RUNS = 15
 CUBE_GOALS = {
     "changing link found": "100%",
     "runs with a false changing link": "0%",
