@@ -84,6 +84,13 @@ def test_split_files_give_the_answer_of_the_whole(ds, split):
     assert_gives(" ".join(names), xhccd.discover(ds))
 
 
+def test_an_empty_file_among_several_is_skipped_and_named(ds, capsys):
+    (ds.a * np.nan).rename("waves").to_netcdf("empty.nc")
+    assert_gives("empty.nc in.nc", xhccd.discover(ds))
+    assert "skipped empty.nc" in capsys.readouterr().err
+    assert_refused(capsys, "discover empty.nc in.nc -v a waves -o out.nc", "'waves'")
+
+
 def test_zarr_is_read_and_never_written_into(ds, capsys):
     ds.to_zarr("in.zarr", zarr_format=2)
     assert_gives("in.zarr", xhccd.discover(ds))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,7 +12,7 @@ import xhccd
 import xhccd.synthetic
 import xhccd.tutorial
 from xhccd._cli.combine import combine
-from xhccd._cli.inputs import open_files
+from xhccd._cli.inputs import holds_values, open_files
 from xhccd._cli.outputs import check_figure_format, check_output, save_figure
 from xhccd._cli.selection import Data, as_mask, select
 from xhccd._errors import InputError
@@ -43,14 +44,7 @@ def discover(arguments: Namespace) -> None:
     check_output(arguments.output, arguments.files)
     options = _discover_options(arguments)
     with ExitStack() as stack:
-        datasets = open_files(arguments.files, stack)
-        wanted = arguments.variables
-        if wanted and arguments.mask and arguments.mask not in wanted:
-            wanted = [*wanted, arguments.mask]
-        data: Data = (
-            datasets[0] if len(datasets) == 1 else combine(datasets, wanted, arguments.time_dim)
-        )
-        data = select(data, arguments.sel)
+        data = select(_read(arguments, stack), arguments.sel)
         if arguments.mask:
             options["mask"] = as_mask(data, arguments.mask)
             data = data.copy()
@@ -79,6 +73,23 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "discover": discover,
     "plot": plot,
 }
+
+
+def _read(arguments: Namespace, stack: ExitStack) -> Data:
+    opened = open_files(arguments.files, stack)
+    wanted = arguments.variables
+    if wanted is None and len(opened) > 1:
+        # A download over land can include a whole file of empty wave variables.
+        empty = [label for label, dataset in opened if not holds_values(dataset)]
+        if 0 < len(empty) < len(opened):
+            print(f"xhccd: skipped {', '.join(empty)}: all values are missing.", file=sys.stderr)
+            opened = [(label, dataset) for label, dataset in opened if label not in empty]
+    datasets = [dataset for _, dataset in opened]
+    if len(datasets) == 1:
+        return datasets[0]
+    if wanted and arguments.mask and arguments.mask not in wanted:
+        wanted = [*wanted, arguments.mask]
+    return combine(datasets, wanted, arguments.time_dim)
 
 
 def _discover_options(arguments: Namespace) -> dict[str, Any]:

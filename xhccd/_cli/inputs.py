@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import itertools
 import shutil
 import tempfile
 import zipfile
@@ -14,22 +15,30 @@ from pathlib import Path
 import xarray as xr
 
 from xhccd._errors import InputError
+from xhccd._fields.variables import helper_names
 
 _ZIP_MAGIC = b"PK\x03\x04"
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
-def open_files(paths: Sequence[Path], stack: ExitStack) -> list[xr.Dataset]:
-    """Open every file, store and archive member lazily. They stay open until `stack` closes."""
+def open_files(paths: Sequence[Path], stack: ExitStack) -> list[tuple[str, xr.Dataset]]:
+    """Open every file, store and archive member lazily, until `stack` closes, and label it."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist.")
     datasets = []
     for path in {path.resolve(): path for path in paths}.values():
         members = _unpack(path, stack) if _is_zip(path) else [(path, str(path))]
-        datasets += [stack.enter_context(_open(member, label)) for member, label in members]
+        datasets += [(label, stack.enter_context(_open(part, label))) for part, label in members]
     return datasets
+
+
+def holds_values(dataset: xr.Dataset) -> bool:
+    """Whether any variable has a value. Most show one in their first chunk."""
+    arrays = dataset.drop_vars(helper_names(dataset)).data_vars.values()
+    starts = (a[tuple(slice(sizes[0]) for sizes in a.chunks or ())] for a in arrays)
+    return any(array.notnull().any() for array in itertools.chain(starts, arrays))
 
 
 def _is_zip(path: Path) -> bool:

@@ -16,7 +16,7 @@ RANGE = ".."
 # A typed number stands for a float32 coordinate within this relative error.
 ROUNDING = 1e-6
 
-Data = xr.Dataset | dict[Hashable, xr.DataArray]
+Data = xr.Dataset | dict[Any, xr.DataArray]
 
 
 def select(data: Data, selections: Sequence[str]) -> Data:
