@@ -125,7 +125,8 @@ class Result:
         Returns
         -------
         Explanation
-            It prints as text. ``.present`` is the verdict and ``.tests`` a DataFrame.
+            It prints as text. ``.present`` is the verdict, and ``.tests`` and ``.implications``
+            are DataFrames.
         """
         return explain(self._record, source, target, lag)
 

@@ -101,8 +101,9 @@ def test_explain_lists_the_tests_of_a_link_in_either_order(result):
     assert explanation.present
     assert explanation.tests.given.tolist() == [(), (("t", 1), ("u", 1))]
     assert explanation.tests.decisive.tolist() == [False, True]
-    assert "measured given t(t-1), u(t-1)" in words(explanation)
-    assert "[u(t-1), p(t)] vanishes where" in words(explanation)
+    assert "decisive test was given t(t-1), u(t-1)" in words(explanation)
+    off, then = (("p", 0), ("u", 0), (("t", 1), ("u", 1))), (("u", 1), ("p", 0), ())
+    assert explanation.implications.values.tolist() == [[(off,), then, True]]
 
 
 def test_explain_names_the_test_that_removed_a_link(result):

@@ -101,8 +101,8 @@ def _ticks(low: float, high: float, most: int) -> NDArray[Any]:
 def _degree_ticks(ax: Axes, origin: float, domain: Domain) -> None:
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
     shape = (east - west) / (north - south) / domain.stretch
-    meridians = _ticks(west + origin, east + origin, int(np.clip(4 * shape, 3, 6)))
-    parallels = _ticks(south, north, int(np.clip(7 / shape, 3, 5)))
+    meridians = _ticks(west + origin, east + origin, int(np.clip(4 * shape, 4, 6)))
+    parallels = _ticks(south, north, int(np.clip(7 / shape, 3, 6)))
     ax.set_xticks(meridians - origin)
     ax.set_yticks(parallels)
     ax.set_xticklabels([degrees_text(value, "longitude") for value in meridians])

@@ -62,7 +62,7 @@ def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
 
     _frame(ax, np.array(list(nodes.values())), radius, strokes, 0.1 if inside else 0.27)
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    width, height = box.size / ax.figure.dpi
+    width, height = box.width / ax.figure.dpi, box.height / ax.figure.dpi
     scale = (
         1.0 if len(names) <= 4 else float(np.clip(min(width, height) / FULL_SIZE_INCHES, 0.6, 1))
     )

@@ -127,7 +127,9 @@ def draw_tiles(chosen: xr.Dataset, edge: Edge, vmax: float | None, ax: Axes | No
         return chosen[name].transpose(*cells.dims).values.ravel()[order]
 
     field = Field(placed("strength"), placed("kind") == ABSENT, placed("changing").astype(bool))
-    key = key_for([field], surface.x.ndim == 2, "link not found", "not analysed", "changing")
+    key = key_for(
+        [field], surface.x.ndim == 2, "link not found", "not analysed", "switches or reverses"
+    )
     scale = strength_scale(field.strength, vmax)
     title = (f"{link_name(edge)} (per tile)", INK)
     return _one_map(ax, surface, field, scale, title, "partial correlation where active", key)

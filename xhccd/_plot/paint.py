@@ -155,7 +155,7 @@ def _paint_surface_mesh(ax: Axes, surface: Surface, field: Field, scale: ScalarM
             x, y = project(ax, domain, x, y)
     paint_mesh(ax, x, y, Field(strength, muted, dotted), scale, **options)
     if dotted.any():
-        ax.scatter(*dots, s=2, color=INK, linewidths=0, zorder=2, gid="both signs")
+        ax.scatter(*dots, s=3, color=INK, linewidths=0, zorder=2, gid="both signs")
 
 
 def _paint_points(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:

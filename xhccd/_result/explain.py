@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from xhccd._errors import InputError
 from xhccd._result.links import check_names, find_link, fits, label, tested_link
 from xhccd._result.record import Edge, Record, TestRecord
-from xhccd._result.summary import behaviour, in_words, p_text, signed, text_table, wrapped
+from xhccd._result.summary import behaviour, count, p_text, signed, text_table, wrapped
 
 MOST_ROWS = 25
 TEST_COLUMNS = {
@@ -23,6 +24,7 @@ TEST_COLUMNS = {
     "weakest": "float64",
     "decisive": bool,
 }
+IMPLICATION_COLUMNS = {"off": object, "then": object, "holds": bool}
 HEADINGS = ("", "outcome", "kind", "strength", "weakest", "p-value", "p homogeneous", "given")
 NUMERIC = (False, False, False, True, True, True, True, False)
 
@@ -38,10 +40,14 @@ class Explanation:
     tests : pandas.DataFrame
         One row per test of the pair, in the order they ran. ``given`` holds the conditions as
         (variable, lag) pairs. ``decisive`` marks the test that describes the link or removed it.
+    implications : pandas.DataFrame
+        The implication tests that involve the pair. ``holds`` is True if the dependence ``then``
+        vanishes wherever all those in ``off`` do. Each dependence is (x, y, given).
     """
 
     present: bool
     tests: pd.DataFrame
+    implications: pd.DataFrame
     _text: str = field(kw_only=True)
 
     def __repr__(self) -> str:
@@ -74,10 +80,14 @@ def explain(record: Record, source: str, target: str, lag: int | None) -> Explan
         verdict = f"No link was found between {pair}. {_why_absent(record, tests, lag)}"
     else:
         verdict = f"{label(link.edge)} {behaviour(link)}. {_why_present(tests)}"
-    lines = [wrapped(verdict), *_table(tests), *_implications(record, set(own))]
+    lines = [wrapped(verdict), *_table(tests)]
+    implications = _implications(record, set(own))
+    if len(implications):
+        tested = count(len(implications), "test")
+        lines.append(f"See .implications for {tested} of what switches off together with it.")
     rows = [[getattr(test, name) for name in TEST_COLUMNS] for test in tests]
     table = pd.DataFrame(rows, columns=list(TEST_COLUMNS)).astype(TEST_COLUMNS)
-    return Explanation(link is not None, table, _text="\n".join(lines))
+    return Explanation(link is not None, table, implications, _text="\n".join(lines))
 
 
 def _node(name: str, lag: int) -> str:
@@ -94,7 +104,7 @@ def _why_present(tests: Sequence[TestRecord]) -> str:
     decisive = next((test for test in tests if test.decisive), None)
     if decisive is None:
         return "These tests bear on it."
-    return f"It was measured given {_given(decisive.given)} (p-value {p_text(decisive.p_value)})."
+    return f"The decisive test was given {_given(decisive.given)}."
 
 
 def _why_absent(record: Record, tests: Sequence[TestRecord], lag: int) -> str:
@@ -141,23 +151,14 @@ def _table(tests: Sequence[TestRecord]) -> list[str]:
     return lines
 
 
-def _implications(record: Record, own: set[int]) -> list[str]:
-    def dependence(index: int) -> str:
+def _implications(record: Record, own: set[int]) -> pd.DataFrame:
+    def statement(index: int) -> tuple[Any, ...]:
         test = record.tests[index]
-        given = f" | {_given(test.given)}" if test.given else ""
-        return f"[{_node(*test.x)}, {_node(*test.y)}{given}]"
+        return test.x, test.y, test.given
 
-    sentences = [
-        f"{dependence(each.then)} {'vanishes' if each.holds else 'does not always vanish'} "
-        f"where {in_words([dependence(index) for index in each.off])} "
-        f"{'does' if len(each.off) == 1 else 'do'}."
+    rows = [
+        (tuple(map(statement, each.off)), statement(each.then), each.holds)
         for each in record.implications
         if own & {each.then, *each.off}
     ]
-    if not sentences:
-        return []
-    lines = ["", "Tests of whether dependences switch off together:"]
-    lines += [wrapped(sentence, "- ") for sentence in sentences[:MOST_ROWS]]
-    if len(sentences) > MOST_ROWS:
-        lines.append(f"... and {len(sentences) - MOST_ROWS} more")
-    return lines
+    return pd.DataFrame(rows, columns=list(IMPLICATION_COLUMNS)).astype(IMPLICATION_COLUMNS)

@@ -23,7 +23,7 @@ STYLE = """<style>
   border-collapse: collapse; margin: .7em 0; color: inherit; font-size: .93em; table-layout: auto;
 }
 .xhccd-result.xhccd-result tr { background: none; }
-.xhccd-result.xhccd-result tr.xhccd-changing { background: #e69f0026; font-weight: 600; }
+.xhccd-result.xhccd-result tr.xhccd-changing { background: #e69f0026; }
 .xhccd-result.xhccd-result :is(th, td) {
   padding: .2em .7em; border: 0; border-bottom: 1px solid #8883; text-align: left;
   overflow-wrap: normal; font-variant-numeric: tabular-nums;
