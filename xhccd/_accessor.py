@@ -12,6 +12,7 @@ from xhccd._discover.options import read_options
 
 if TYPE_CHECKING:
     from xhccd._discover.single_test import MarkedTestResult
+    from xhccd._plot.api import TilesPlot
     from xhccd._result_api import Result
 
 Variable = str | tuple[str, int]
@@ -108,3 +109,26 @@ class Accessor:
         from xhccd._discover.regions import discover_regions
 
         return discover_regions(self._dataset, variables, size, read_options(options))
+
+    def tile(self, tile: int | None = None, /, **coords: Any) -> Result:
+        """On the output of `discover_tiles`: one region's full result.
+
+        Choose the region by its number in `tile`, or by a place in it, as ``lat=10, lon=76``.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, n_time=730, shape=(4, 8))
+        >>> ds.hccd.discover_tiles(size=4).hccd.tile(1).settings["method"]
+        'pcmci+'
+        """
+        from xhccd._result_api import tile_result
+
+        return tile_result(self._dataset, tile, **coords)
+
+    @property
+    def plot(self) -> TilesPlot:
+        """On the output of `discover_tiles`: ``.plot.map(source, target, lag)`` maps a link."""
+        from xhccd._plot.api import TilesPlot
+
+        return TilesPlot(self._dataset)

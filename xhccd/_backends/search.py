@@ -42,6 +42,8 @@ class Search:
     tau_max: int
     alpha: float
     knowledge: Knowledge = field(default_factory=Knowledge)
+    start_from_past: bool = False
+    """Whether PC1 starts from each target's previous value, in place of no condition."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

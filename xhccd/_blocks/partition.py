@@ -94,7 +94,9 @@ def make_partition(
     ):
         for cut, values in zip(labellings, labels, strict=True):
             if id(cut.position) not in positions:
-                positions[id(cut.position)] = _centres(cut.position, blocks)
+                positions[id(cut.position)] = (
+                    None if cut.position is None else block_centres(cut.position, blocks)
+                )
             over = "season" if cut.seasonal and axis == "time" else axis
             cuts[cut] = _cut(values[first], over, positions[id(cut.position)])
     pairs = ((cuts[tiling.time], cuts[tiling.cells]) for tiling in tilings)
@@ -147,9 +149,8 @@ def _distinct(
     return tuple(pair for pair in dict.fromkeys(pairs) if pair != (None, None))
 
 
-def _centres(position: NDArray[np.floating] | None, blocks: Labels) -> NDArray[np.float64] | None:
-    if position is None:
-        return None
+def block_centres(position: NDArray[np.number], blocks: Labels) -> NDArray[np.float64]:
+    """The mean of the rows of `position` in each block. Negative labels are skipped."""
     inside = blocks >= 0
     counts = np.bincount(blocks[inside])
     axes = np.reshape(position, (len(blocks), -1))[inside].T

@@ -31,7 +31,7 @@ def run_hccd(
     search: Search,
     *,
     observed_states: ObservedStates | None = None,
-    on_test: Callable[[], None] | None = None,
+    on_test: Callable[[], object] | None = None,
 ) -> Structure:
     """Find the union graph, the links that switch, and the graph of each state.
 

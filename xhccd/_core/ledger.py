@@ -20,7 +20,7 @@ class Ledger:
     """A marked test that runs each query once and remembers the answer."""
 
     def __init__(
-        self, test: MarkedTest, search: Search, on_test: Callable[[], None] | None
+        self, test: MarkedTest, search: Search, on_test: Callable[[], object] | None
     ) -> None:
         self.marked: dict[Query, Verdict] = {}
         self.screened: dict[Query, Verdict] = {}

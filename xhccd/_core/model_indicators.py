@@ -12,6 +12,8 @@ from xhccd._mcit.verdict import Kind, Link, Outcome, Query, Verdict
 # A steady test overrules a regime seen with fewer conditions, unless the added conditions took
 # away so much of the dependence that a regime could hide in the noise. Set by judgement.
 MIN_OVERRULING_STRENGTH = 0.5
+# Above this p-value, a test shows not even a hint of change.
+PLAINLY_STEADY = 0.2
 
 Evidence = dict[Query, Verdict]
 """The marked tests of one pair, the most telling first."""
@@ -53,9 +55,13 @@ def discover_model_indicators(
 
 
 def credible_regimes(evidence: Evidence) -> list[Query]:
-    """List the regime tests that no steady test with more conditions overrules."""
+    """List the regime tests that no steady test overrules.
+
+    A link that switches changes every test of its pair. A steady one with more conditions shows
+    that the change was another link's; a plainly steady one with any shows that paths cancelled.
+    """
     steady = [
-        (set(query.given), abs(verdict.strength))
+        (set(query.given), abs(verdict.strength), verdict.p_homogeneous > PLAINLY_STEADY)
         for query, verdict in evidence.items()
         if verdict.kind is Kind.STEADY
     ]
@@ -63,9 +69,9 @@ def credible_regimes(evidence: Evidence) -> list[Query]:
         query
         for query in _with_outcome(evidence, Outcome.REGIME)
         if not any(
-            given.issuperset(query.given)
+            (plain or given.issuperset(query.given))
             and strength >= MIN_OVERRULING_STRENGTH * abs(evidence[query].strength)
-            for given, strength in steady
+            for given, strength, plain in steady
         )
     ]
 

@@ -62,7 +62,8 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
     if search.method in PC1_ALPHA:
         alpha = max(search.alpha, PC1_ALPHA[search.method])
         screen = _UnionTest(partial(ledger.screen, alpha=alpha), required)
-        parents = pc1(search, screen, alpha)
+        ask = (lambda query: screen(_given_past(query))) if search.start_from_past else screen
+        parents = pc1(search, ask, alpha)
         # PCMCI tests every link again, so there PC1 removes none.
         removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
     elif search.method == "lpcmci":
@@ -79,6 +80,11 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
     removals = test.removals | removed_by_pc1
     removals = {link: removal for link, removal in removals.items() if link not in graph}
     return Union(graph, parents, judge, removals, test.n_queries)
+
+
+def _given_past(query: Query) -> Query:
+    """A persistent target's own variance would drown a true parent in an unconditional test."""
+    return query if query.given else make_query(query.x, query.y, [(query.y[0], 1)])
 
 
 def _lagged_parents(graph: Graph, search: Search) -> Parents:

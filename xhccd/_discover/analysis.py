@@ -34,7 +34,7 @@ from xhccd.patterns._combined import describe
 def analyse(study: Study, search: Search, options: Options, blocks: Blocks) -> Record:
     """Find the graph, resolve its links and count its states."""
     engine = Engine(study, options, max(len(search.candidates), 1))
-    with progress_bar("Tests" if options.shows_progress else None, None) as advance:
+    with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
         structure = run_hccd(
             engine.test,
             search,
@@ -182,5 +182,5 @@ def _settings(study: Study, search: Search, options: Options) -> dict[str, Any]:
     }
     if options.preset != "calibrated":
         settings["quantiles"] = "bootstrap" if options.bootstrap else "analytic"
-        settings["score"] = options.score and getattr(options.score, "__name__", "custom")
+        settings["score"] = getattr(options.score, "__name__", "custom") if options.score else None
     return settings

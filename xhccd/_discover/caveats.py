@@ -36,7 +36,7 @@ def caveats(
         )
     if options.score is not None:
         notes.append(
-            "Strengths come from the score given, scaled so that its noise is that of a correlation."
+            "Strengths come from the score given, scaled to have the noise of a correlation."
         )
     if search and search.method not in LAGGED_METHODS and study.layout.has_time:
         lagged = (make_query((v, 1), (v, 0)) for v in range(len(study.names)))
@@ -66,9 +66,9 @@ def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:
     cells = int(np.count_nonzero(study.table.cell_has_data & (study.partition.tiles >= 0)))
     sizes = []
     if in_time := [level.time for level in levels if level.time]:
-        sizes.append(f"{math.ceil(min(_spell(steps, cut, engine) for cut in in_time)):,} steps")
+        sizes.append(_counted(min(_spell(steps, cut, engine) for cut in in_time), "step"))
     if in_space := [level.cells.count for level in levels if level.cells]:
-        sizes.append(f"{math.ceil(cells / max(in_space)):,} cells")
+        sizes.append(_counted(cells / max(in_space), "cell"))
     limit = (
         f"The weakest link that could be seen to switch has a partial correlation of about "
         f"{weakest:.2f}, if it is on in half the data. The shortest regime that could be seen "
@@ -79,6 +79,10 @@ def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:
     return (
         f"The data are too few to detect most regimes, so a steady link may still change. {limit}"
     )
+
+
+def _counted(count: float, noun: str) -> str:
+    return f"{round(count):,} {noun}s" if round(count) > 1 else f"one {noun}"
 
 
 def _spell(steps: int, cut: Cut, engine: Engine) -> float:

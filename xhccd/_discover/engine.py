@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -21,8 +20,8 @@ from xhccd._mcit.scores import moment_matrix
 from xhccd._mcit.single_map import MapEvidence
 from xhccd._mcit.verdict import Kind, MarkedTest, Query, Verdict
 
-# Variables are collinear if a combination of them keeps less than this share of their variance.
-_COLLINEAR = 1e-6
+# The variance of a standardised anomaly is rounding error below this.
+_CONSTANT = 1e-12
 # Links whose residuals are fetched from the table at once.
 _BATCH = 8
 
@@ -45,7 +44,7 @@ class Engine:
             )
 
         self.test: MarkedTest
-        self._scorer = study.samples and Scorer(study.samples, options.score)
+        self._scorer = Scorer(study.samples, options.score) if study.samples else None
         if options.preset == "calibrated":
             thresholds = Thresholds(options.alpha, options.min_strength, n_pairs)
             self.test = CalibratedTest(self.evidence, thresholds, study.log_scale)
@@ -101,7 +100,7 @@ class Engine:
             scored, values = self._scorer.own_scores(query, blocks)
             weight.flat[labels[scored]] = np.diff(blocks.edges)[scored]
             score.flat[labels[scored]] = np.tanh(values)
-            found.append(Residuals(weight, weight, weight * score, weight))
+            found.append(Residuals.of(weight, weight, weight * score, weight))
         return found
 
     def _check_samples(self) -> None:
@@ -113,13 +112,9 @@ class Engine:
                 "lower tau_max, or leave out a variable with many missing values."
             )
         matrix = moment_matrix(self.pooled, np.arange(len(names) + 1)) / self.pooled[0]
-        covariance = matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:])
-        sizes, combinations = np.linalg.eigh(covariance)
-        if sizes[0] < _COLLINEAR * sizes[-1] and count > 2 * len(names):
-            tied = np.flatnonzero(np.abs(combinations[:, 0]) > math.sqrt(_COLLINEAR) * 10)
+        variance = matrix.diagonal()[1:] - np.square(matrix[0, 1:])
+        if flat := [name for name, own in zip(names, variance, strict=True) if own < _CONSTANT]:
             raise InputError(
-                f"{listing(names[i] for i in tied)} are collinear: one is a sum of multiples of "
-                "the others, so their effects cannot be told apart. Leave one of them out."
-                if len(tied) > 1
-                else f"{names[tied[0]]!r} is constant in the selected samples. Leave it out."
+                f"{listing(flat)} is constant in the samples that are selected and complete. "
+                "Leave it out, or widen the mask."
             )

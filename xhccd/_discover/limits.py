@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from xhccd._blocks.partition import MIN_PARTS
 from xhccd._errors import InputError
 from xhccd._fields import Fields
 from xhccd._moments import n_entries
@@ -30,19 +33,22 @@ def n_targets(fields: Fields, max_lag: int) -> int:
     return int(np.count_nonzero(index[max_lag:] - index[:-max_lag] == max_lag))
 
 
-def check_length(fields: Fields, max_lag: int) -> None:
-    steps, usable = len(fields.steps), n_targets(fields, max_lag)
-    if steps == 1 or usable >= MIN_SAMPLES:
+def check_length(fields: Fields, max_lag: int, n_usable: int) -> None:
+    """`n_usable` is the number of steps that can serve as targets, or a bound on it."""
+    steps = len(fields.steps)
+    needed = max(math.ceil(MIN_SAMPLES / fields.n_members), MIN_PARTS)
+    if steps == 1 or n_usable >= needed:
         return
-    if steps <= MIN_SAMPLES:
+    if steps < needed + min(max_lag, 2):
         raise InputError(
-            f"The record has {steps} steps, which is too short: tests with tau_max >= 1 need at "
-            f"least {MIN_SAMPLES + 2}. Use a longer record, or pick one step to analyse as a map."
+            f"The record is too short: it has {steps} steps, and even with a small tau_max the "
+            f"tests need {needed + min(max_lag, 2)}. Use a longer record, or pick one step to "
+            "analyse as a map."
         )
     raise InputError(
-        f"The record is too short for this tau_max: the tests look back {max_lag} steps, and "
-        f"only {usable} of the {steps} steps have that many before them without a gap. At least "
-        f"{MIN_SAMPLES} are needed. Lower tau_max, or use a longer record."
+        f"The record is too short for this tau_max: the tests look back {max_lag} steps, and only "
+        f"{max(n_usable, 0)} of the {steps} steps have that many before them without a gap. At "
+        f"least {needed} are needed. Lower tau_max, or use a longer record."
     )
 
 

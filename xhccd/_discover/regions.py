@@ -55,7 +55,8 @@ def discover_regions(data: Any, variables: Any, size: Any, options: Options) -> 
     # A table that is on the workers is scored there, from threads of this process.
     scheduler = "threads" if study.table.slabs[0].is_remote else None
     found: list[Record | str] = []
-    with progress_bar("Regions" if options.shows_progress else None, len(ranges)) as advance:
+    title = "Regions" if options.shows_progress else None
+    with progress_bar(title, len(ranges), "region") as advance:
         for start in range(0, len(ranges), _ROUND):
             jobs = [_Job(study.take(own), search, quiet) for own in ranges[start : start + _ROUND]]
             tasks = [dask.delayed(_Job.run, pure=False)(job) for job in jobs]
@@ -120,10 +121,11 @@ def _regions(fields: Fields, size: Any) -> Labels:
         regions = np.ravel_multi_index(np.ix_(*cuts), cells.shape).ravel()
     else:
         groups = Rectangles(int(np.prod(list(sizes.values())))).tilings(make_layout(fields))
-        regions = groups[0].cells.labels if groups and groups[0].cells else np.zeros(len(cells))
+        finest = groups[0].cells if groups else None
+        regions = np.asarray(finest.labels if finest else np.zeros(len(cells)), np.int64)
     if (count := len(np.unique(regions))) > MAX_REGIONS:
         raise InputError(
             f"size={size!r} makes {count:,} regions, above the limit of {MAX_REGIONS:,}: that is "
             f"about {count / 3600:.1f} core-hours of tests. Choose a larger size."
         )
-    return regions.astype(np.int64)
+    return regions

@@ -39,7 +39,15 @@ def plan_search(fields: Fields, options: Options) -> Search:
             f"Without lags, {listing(fields.names)} alone can have no link. Add another variable."
         )
     knowledge = _knowledge(options.assume, fields.names, lags)
-    return Search(method, len(fields.names), lags[0], lags[-1], float(options.alpha), knowledge)
+    return Search(
+        method,
+        len(fields.names),
+        lags[0],
+        lags[-1],
+        float(options.alpha),
+        knowledge,
+        start_from_past=options.preset == "calibrated",
+    )
 
 
 def _knowledge(assume: Any, names: Sequence[str], lags: range) -> Knowledge:

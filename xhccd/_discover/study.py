@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from xhccd._blocks import Partition, choose_pattern, fit_partition, make_layout
-from xhccd._blocks.partition import Labels
+from xhccd._blocks.partition import Labels, block_centres
 from xhccd._discover.limits import check_length, check_size, n_samples, n_targets
 from xhccd._discover.options import Options
-from xhccd._errors import InputError
-from xhccd._fields import Fields, pair_steps
+from xhccd._fields import Fields
 from xhccd._fields.anomalies import Anomalies, fit_anomalies
 from xhccd._mcit.paper import HYPERPARAMETERS, Samples
 from xhccd._mcit.scores import Floats
@@ -65,26 +63,24 @@ def prepare(
     """Make both passes over the data. The fields come back with their stamps paired."""
     # One lag is always kept, to measure how persistent each variable is.
     max_lag = max(max_lag, int(fields.steps.ordered and len(fields.steps) > 1))
-    check_length(fields, max_lag)
+    check_length(fields, max_lag, len(fields.steps) - max_lag)
     check_size(fields, max_lag, options.preset)
     layout = make_layout(fields)
     pattern = choose_pattern(options.pattern, layout)
     if n_samples(fields) > _LONG_WORK:
         fit_partition(pattern, layout, np.ones(layout.n_cells, bool), max_blocks=1024)
 
-    fit = partial(
-        fit_anomalies,
+    anomalies = fit_anomalies(
+        fields,
         anomalies=options.anomalies,
         transform=options.transform,
         progress=options.shows_progress,
     )
-    anomalies = fit(fields)
-    if (paired := pair_steps(fields, anomalies.filled)) is not None:
-        fields, layout = paired, make_layout(paired)
-        check_length(fields, max_lag)
-        pattern, anomalies = choose_pattern(options.pattern, layout), fit(fields)
-    if not anomalies.usable.any():
-        raise InputError("No cell has data for all the variables. Choose variables that overlap.")
+    if anomalies.fields is not fields:
+        fields, layout = anomalies.fields, make_layout(anomalies.fields)
+        pattern = choose_pattern(options.pattern, layout)
+    # Only now are gaps told from the stamps of other variables.
+    check_length(fields, max_lag, n_targets(fields, max_lag))
 
     # A user's score is defined on blocks of the paper's size, so no smaller ones are made.
     block = HYPERPARAMETERS[options.preset].regime_size(len(fields.names)) if options.score else 1
@@ -108,7 +104,7 @@ def prepare(
         pattern=pattern,
         partition=partition,
         table=table,
-        log_scale=_per_tile(anomalies.log_scale, partition.tiles),
+        log_scale=block_centres(anomalies.log_scale.T, partition.tiles).T,
         indices=frozenset(i for i, lacks in enumerate(lacks_space) if lacks),
         fitted_share=(anomalies.basis.shape[1] - 1) / len(fields.steps),
         samples=_samples(fields, anomalies, max_lag) if needs_samples else None,
@@ -119,12 +115,6 @@ def prepare(
 def _table_bytes(fields: Fields) -> int:
     size = 4 * len(fields.names) * n_samples(fields)
     return max(min(size // 8, _TABLE_BYTES[1]), _TABLE_BYTES[0], size // 100)
-
-
-def _per_tile(values: Floats, tiles: Labels) -> Floats:
-    inside = tiles >= 0
-    sums = [np.bincount(tiles[inside], row[inside]) for row in values]
-    return np.array(sums) / np.bincount(tiles[inside])
 
 
 def _samples(fields: Fields, anomalies: Anomalies, max_lag: int) -> Samples:

@@ -2,20 +2,83 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
-import numba
 import numpy as np
+from scipy import sparse, spatial
 
 from xhccd._blocks import Cut
+from xhccd._blocks.partition import Labels, block_centres
 from xhccd._indicators.residuals import Image
 from xhccd._mcit.scores import Floats
 
 _WIDTH_RATIO = 1.6
 _MAX_WIDTHS = 18
-# Kernels of up to this many blocks are kept for the next link.
-_CACHED_BLOCKS = 1024
+# Blocks much closer than a kernel's radius are merged first, so wide kernels cost little.
+_BINS_PER_RADIUS = 8
+# Up to this many bins, a dense product is faster than a sparse one.
+_DENSE_BINS = 800
+# What is left of a sum after taking most of it away is rounding error below this share.
+_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """Weighted sums along the first axis. Each block has weight one in its own."""
+
+    bins: Labels
+    weights: Any
+    """Between bins; a dense or a sparse matrix."""
+    years: Labels | None
+
+    @classmethod
+    def triweight(cls, position: Floats, years: Labels | None) -> Kernel:
+        """`position` is in units of the radius."""
+        bins = np.zeros(len(position), np.int64)
+        for axis in np.floor(_BINS_PER_RADIUS * (position - position.min(axis=0)) + 1e-6).T:
+            bins = np.unique(bins * (axis.max() + 1) + axis, return_inverse=True)[1]
+        centres = block_centres(position, bins)
+        if len(centres) <= _DENSE_BINS:
+            squares = spatial.distance.cdist(centres, centres, "sqeuclidean")
+            return cls(bins, _triweight(squares), years)
+        tree = spatial.KDTree(centres)
+        near = tree.sparse_distance_matrix(tree, 1, output_type="ndarray")
+        return cls(
+            bins, sparse.csr_array((_triweight(near["v"] ** 2), (near["i"], near["j"]))), years
+        )
+
+    def __call__(self, values: Image) -> Image:
+        return (self.weights @ (self._gather @ values))[self.bins]
+
+    def squared(self) -> Kernel:
+        return replace(self, weights=self.weights * self.weights)
+
+    def held_out(self, sums: Image, weight: Image) -> tuple[Image, Image]:
+        """The same sums without each block's own values, or without its own year's."""
+        whole = self(weight)
+        rest = whole - self._own(weight)
+        sound = rest > _ROUNDING * whole
+        return (self(sums) - self._own(sums)) * sound, rest * sound
+
+    def _own(self, values: Image) -> Image:
+        if self.years is None:
+            return values
+        by_year = (self._gather_years @ values).reshape(self.weights.shape[0], -1)
+        return (self.weights @ by_year).reshape(len(by_year), -1, values.shape[1])[
+            self.bins, self.years
+        ]
+
+    @cached_property
+    def _gather(self) -> Any:
+        return _summing(self.bins, self.weights.shape[0])
+
+    @cached_property
+    def _gather_years(self) -> Any:
+        assert self.years is not None
+        n_years = self.years.max() + 1
+        return _summing(self.bins * n_years + self.years, self.weights.shape[0] * n_years)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +86,9 @@ class Family:
     """Blocks along one axis, with a notion of which lie near each other."""
 
     cut: Cut
-    own_spell: Floats | None = None
-    """For seasons: the time of each block in years, so that other years can vouch for it."""
-    _cache: dict[tuple[int, bool], Image] = field(default_factory=dict)
+    years: Labels | None = None
+    """For seasons: each block's year, so that only other years can vouch for it."""
+    _kernels: dict[int, Kernel] = field(default_factory=dict)
 
     @cached_property
     def widths(self) -> Floats:
@@ -39,8 +102,8 @@ class Family:
         if not widest > 0:
             return np.ones(1)
         spacing = np.median(np.where(distances > 1e-9 * widest, distances, np.inf).min(axis=1))
-        if self.own_spell is not None:
-            # Blocks of different years interleave, so their spacing says nothing of their length.
+        if self.cut.over != "space" and not self.is_sequence:
+            # Blocks of different cycles interleave, so their spacing says nothing of their length.
             spacing = max(spacing, widest / self.cut.count)
         count = min(int(np.log(widest / spacing) / np.log(_WIDTH_RATIO)) + 2, _MAX_WIDTHS)
         return 0.99 * spacing * _WIDTH_RATIO ** np.arange(count)[::-1]
@@ -52,23 +115,15 @@ class Family:
         in_line = position is not None and position.shape[1] == 1
         return in_line and self.cut.over == "time" and bool((np.diff(self.cut.labels) >= 0).all())
 
-    def kernel(self, width: int, *, held_out: bool = False) -> Image:
-        """Weights (blocks, blocks). Held out, a block gets none from itself or its own spell."""
-        if (width, held_out) in self._cache:
-            return self._cache[width, held_out]
-        labels = self.cut.labels
-        position = 2.0 * labels[:, None] if self.cut.position is None else self.cut.position
-        weights = _triweight(np.ascontiguousarray(position.T / self.widths[width], np.float32))
-        if (outside := labels < 0).any():
-            weights[outside] = weights[:, outside] = 0
-            weights[np.ix_(outside, outside)] = 1
-        if held_out:
-            np.fill_diagonal(weights, 0)
-            if self.own_spell is not None:
-                weights *= np.abs(self.own_spell[:, None] - self.own_spell) > 0.5
-        if len(labels) <= _CACHED_BLOCKS:
-            self._cache[width, held_out] = weights
-        return weights
+    def kernel(self, width: int) -> Kernel:
+        if width not in self._kernels:
+            labels = self.cut.labels
+            position = 2.0 * labels[:, None] if self.cut.position is None else self.cut.position
+            position = position / self.widths[width]
+            # Blocks without a label are set apart, and share one value.
+            position[labels < 0] = position.max(axis=0) + 2
+            self._kernels[width] = Kernel.triweight(position, self.years)
+        return self._kernels[width]
 
 
 @dataclass(frozen=True)
@@ -84,17 +139,21 @@ class Smoother:
     def over(self) -> tuple[str, ...]:
         return tuple(family.cut.over for family in (self.time, self.space) if family)
 
+    @property
+    def is_sequence(self) -> bool:
+        return self.space is None and self.time is not None and self.time.is_sequence
+
     def __call__(self, values: Image) -> Image:
         """Weighted sums, of length one on a pooled axis."""
         if self.time is None:
             return self.across(values.sum(axis=0, keepdims=True))
-        return self.time.kernel(self.time_width) @ self.across(values)
+        return self.time.kernel(self.time_width)(self.across(values))
 
     def across(self, values: Image) -> Image:
         """Smooth in space only."""
         if self.space is None:
             return values.sum(axis=1, keepdims=True)
-        return values @ self.space.kernel(self.space_width)
+        return np.ascontiguousarray(self.space.kernel(self.space_width)(values.T).T)
 
     def collapse(self, values: Image) -> Image:
         """Sum over the pooled axes only."""
@@ -102,21 +161,11 @@ class Smoother:
         return values.sum(axis=pooled, keepdims=True)
 
 
-def mean_of(sums: Image, weight: Image) -> Image:
-    """Divide, giving zero where there is next to no weight."""
-    return np.divide(sums, weight, out=np.zeros_like(sums), where=weight > 1e-12)
+def _triweight(squares: Floats) -> Image:
+    inside = np.maximum(1 - squares.astype(np.float32), 0)
+    return inside * inside * inside
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _triweight(position: Image) -> Image:
-    n = position.shape[1]
-    weights = np.ones((n, n), np.float32)
-    for i in range(n):
-        row = weights[i]
-        for axis in position:
-            for j in range(n):
-                row[j] -= (axis[j] - axis[i]) * (axis[j] - axis[i])
-        for j in range(n):
-            inside = max(row[j], np.float32(0))
-            row[j] = inside * inside * inside
-    return weights
+def _summing(labels: Labels, count: int) -> Any:
+    n = len(labels)
+    return sparse.csc_array((np.ones(n, np.float32), labels, np.arange(n + 1)), shape=(count, n))

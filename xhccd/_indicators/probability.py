@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xhccd._indicators.kernels import Smoother, mean_of
+from xhccd._indicators.kernels import Smoother
 from xhccd._indicators.residuals import Image
 
 # Strengths on either side of zero that the prior is fitted on, and how it is fitted.
@@ -38,8 +38,9 @@ def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
         time_width=max(smoother.time_width - 2, 0),
         space_width=max(smoother.space_width - 2, 0),
     )
-    emphasis = weight * size * size * size
-    return mean_of(wider(emphasis * size), wider(emphasis))
+    emphasis = weight * np.square(np.square(size) * size / max(size.max() ** 3, 1e-30))
+    total = wider(emphasis)
+    return np.divide(wider(emphasis * size), total, out=size.copy(), where=total > 1e-30)
 
 
 def _not_zero(score: Image, error: Image, weight: Image, floor: float) -> Image:

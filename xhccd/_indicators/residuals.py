@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ Image = NDArray[np.float32]
 
 # Each tile has its own regression, drawn towards the pooled one by this many samples a term.
 _PRIOR_SAMPLES = 30
+_LENT_SAMPLES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +29,50 @@ class Residuals:
     xx: Image
     xy: Image
     yy: Image
+    score: Image
+    """Each block's correlation on its own variances, so that no change of variance moves it."""
 
-    @cached_property
-    def score(self) -> Image:
-        """Each block's own correlation, which no change of variance can move."""
-        return correlation(self.xx, self.xy, self.yy)
+    @classmethod
+    def of(cls, weight: Image, xx: Image, xy: Image, yy: Image) -> Residuals:
+        return cls(weight, xx, xy, yy, correlation(xx, xy, yy))
+
+    def within(self, chosen: NDArray[np.bool_]) -> Residuals:
+        """Keep only some blocks."""
+        sums = (values * chosen for values in (self.weight, self.xx, self.xy, self.yy))
+        weight, xx, xy, yy = sums
+        return Residuals(weight, xx, xy, yy, self.score)
+
+    def steadied(self, seasons: NDArray[np.int64] | None) -> Residuals:
+        """Lend each block some of the variance of its tile and season.
+
+        On its own variances, a block of one sample would keep only the sign of its product.
+        """
+        group = np.zeros(len(self.weight), np.int64) if seasons is None else seasons + 1
+        members = (group == np.arange(group.max() + 1)[:, None]).astype(np.float32)
+        pooled = np.maximum(members @ self.weight, np.float32(1e-12))
+        share = self.weight / (self.weight + np.float32(_LENT_SAMPLES))
+        xx, yy = (
+            share * own + (1 - share) * self.weight * (members @ own / pooled)[group]
+            for own in (self.xx, self.yy)
+        )
+        return replace(self, score=mean_of(self.xy, np.sqrt(xx) * np.sqrt(yy)))
+
+
+def mean_of(sums: Image, weight: Image) -> Image:
+    """Divide, giving zero where there is next to no weight."""
+    return np.divide(sums, weight, out=np.zeros_like(sums), where=weight > 1e-12)
 
 
 def correlation(xx: Image, xy: Image, yy: Image) -> Image:
     """Zero where there is no variance."""
-    scale = np.sqrt(xx) * np.sqrt(yy)
-    return np.clip(np.divide(xy, scale, out=np.zeros_like(xy), where=scale > 0), -1, 1)
+    return np.clip(mean_of(xy, np.sqrt(xx) * np.sqrt(yy)), -1, 1)
 
 
 def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -> list[Residuals]:
     """Score a batch of queries where the table is. `pooled` is the sum of all its blocks."""
     terms = [terms_of(query, table.n_variables) for query in queries]
     per_sample = pooled / pooled[-1]
-    return [Residuals(*sums) for sums in table.map_tiles(partial(_products, terms, per_sample))]
+    return [Residuals.of(*sums) for sums in table.map_tiles(partial(_products, terms, per_sample))]
 
 
 def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> Image:

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xhccd._blocks import Cut, Partition
-from xhccd._indicators.kernels import Family, Smoother, mean_of
-from xhccd._indicators.markov import spell_probability
-from xhccd._indicators.probability import probability_active
-from xhccd._indicators.residuals import Image, Residuals, correlation
+from xhccd._blocks.partition import Labels, block_centres
+from xhccd._indicators.estimate import Estimate, estimate, estimate_spells, map_smoother
+from xhccd._indicators.kernels import Family, Smoother
+from xhccd._indicators.residuals import Image, Residuals
 from xhccd._indicators.selection import CrossValidation, choose_smoother
+from xhccd._indicators.separable import separable_estimate
 from xhccd._mcit.verdict import Kind, Verdict
 from xhccd.patterns import Layout
-
-# A single map is smoothed until the link's change is this many standard errors.
-_MAP_CONTRAST = 7.0
-_ALWAYS = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,8 @@ class Indicator:
 
     @classmethod
     def constant(cls, strength: float) -> Indicator:
-        return cls(_ALWAYS * np.float32(strength), _ALWAYS, (), strength, 1.0)
+        local = np.full((1, 1), strength, np.float32)
+        return cls(local, np.ones_like(local), (), strength, 1.0)
 
 
 class Resolver:
@@ -44,122 +43,57 @@ class Resolver:
         families: dict[int, Family] = {}
         cuts = {cut: None for pair in partition.tilings for cut in pair if cut}
         for cut in sorted(cuts, key=lambda cut: -cut.count):
-            families.setdefault(cut.family, Family(cut, _years(cut, partition, layout)))
-        self._shapes = list(
-            {
-                Smoother(time and families[time.family], cells and families[cells.family]): None
-                for time, cells in partition.tilings
-            }
+            if cut.family not in families:
+                families[cut.family] = Family(cut, _years(cut, partition, layout))
+        shapes = (
+            Smoother(
+                families[time.family] if time else None, families[cells.family] if cells else None
+            )
+            for time, cells in partition.tilings
         )
+        self._shapes = list(dict.fromkeys(shapes))
+        seasons = (family.cut for family in families.values() if family.cut.over == "season")
+        self._seasons = next((cut.labels for cut in seasons), None)
 
     def resolve(self, residuals: Residuals, verdict: Verdict, inflation: float | None) -> Indicator:
         """`inflation` is the number of cells per independent sample, on a single map only."""
         switches = verdict.kind is Kind.SWITCHING
-        if switches and len(self._shapes) == 1 and _is_sequence(self._shapes[0]):
-            return _spells(residuals, verdict, ("time",))
+        if switches and len(self._shapes) == 1 and self._shapes[0].is_sequence:
+            spells = estimate_spells(residuals, self._shapes[0], verdict)
+            return _summarise(residuals, spells, ("time",), verdict)
 
+        residuals = residuals.steadied(self._seasons)
         validation = CrossValidation(residuals)
         if inflation is None:
             smoother, over = choose_smoother(validation, self._shapes)
         else:
-            smoother = _map_smoother(validation, self._shapes, verdict, inflation)
+            smoother = map_smoother(validation, self._shapes, verdict, inflation)
             over = smoother.over
-        if switches and _is_sequence(smoother):
-            return _spells(residuals, verdict, over)
-
-        local = correlation(*map(smoother, (residuals.xx, residuals.xy, residuals.yy)))
-        if not verdict.kind.changing:
-            return Indicator(local, np.ones_like(local), over, verdict.strength, 1.0)
-        score = mean_of(smoother(validation.sums), smoother(residuals.weight))
-        score += np.float32(validation.mean)
-        if inflation is None:
-            error = _error_in_time(validation, smoother)
-        else:
-            error = _error_on_map(residuals.weight, smoother, inflation)
-        weight = smoother.collapse(residuals.weight)
-        probability = probability_active(score, error, weight, smoother, self._floor)
-        if switches:
-            probability *= score * verdict.strength > 0
-        return _summarise(residuals, local, probability, over, verdict)
+        local = partial(estimate, verdict=verdict, floor=self._floor, inflation=inflation)
+        found = local(residuals, validation, smoother)
+        if switches and smoother.time and smoother.space:
+            found = separable_estimate(residuals, found, validation, local) or found
+        return _summarise(residuals, found, over, verdict)
 
 
-def _years(cut: Cut, partition: Partition, layout: Layout) -> np.ndarray | None:
+def _years(cut: Cut, partition: Partition, layout: Layout) -> Labels | None:
     if cut.over != "season" or not layout.steps_per_year:
         return None
-    blocks = partition.time_blocks
-    years = np.bincount(blocks, layout.step) / np.bincount(blocks) / layout.steps_per_year
-    return years if np.ptp(years) > 1.5 else None
-
-
-def _is_sequence(smoother: Smoother) -> bool:
-    return smoother.space is None and smoother.time is not None and smoother.time.is_sequence
-
-
-def _spells(residuals: Residuals, verdict: Verdict, over: tuple[str, ...]) -> Indicator:
-    sums = Residuals(
-        *(
-            values.sum(axis=1, keepdims=True)
-            for values in (residuals.weight, residuals.xx, residuals.xy, residuals.yy)
-        )
-    )
-    score = np.arctanh(0.999 * sums.score[:, 0].astype(float))
-    on = spell_probability(score, sums.weight[:, 0].astype(float), math.atanh(verdict.strength))
-    probability = on[:, None].astype(np.float32)
-    local = sum(
-        share * correlation(*(share.T @ values for values in (sums.xx, sums.xy, sums.yy)))
-        for share in (probability, 1 - probability)
-    )
-    return _summarise(sums, np.asarray(local), probability, over, verdict)
+    years = block_centres(layout.step - layout.step[0], partition.time_blocks)[:, 0]
+    years /= layout.steps_per_year
+    return np.unique(years.astype(int), return_inverse=True)[1] if years.max() > 1.5 else None
 
 
 def _summarise(
-    residuals: Residuals, local: Image, probability: Image, over: tuple[str, ...], verdict: Verdict
+    residuals: Residuals, found: Estimate, over: tuple[str, ...], verdict: Verdict
 ) -> Indicator:
-    active = np.broadcast_to(probability > 0.5, residuals.weight.shape)
-    fraction = float(residuals.weight[active].sum() / residuals.weight.sum())
-    xx, yy = float(residuals.xx[active].sum()), float(residuals.yy[active].sum())
-    strength = verdict.strength
-    if xx * yy > 0:
-        # Where the sign reverses, the size is averaged and takes the sign of the larger part.
-        size = float((np.sign(local) * residuals.xy)[active].sum()) / math.sqrt(xx * yy)
-        strength = math.copysign(min(size, 1.0), float(residuals.xy[active].sum()))
-    return Indicator(local, probability, over, strength, min(fraction, 1.0))
-
-
-def _error_in_time(validation: CrossValidation, smoother: Smoother) -> Image:
-    """Standard errors from the forecasts' misses, which are independent from time to time."""
-    misses = smoother.across(validation.sums - validation.weight * validation.forecast(smoother))
-    weight = smoother.across(validation.weight)
-    noise = mean_of(np.square(misses).sum(axis=0), weight.sum(axis=0))
-    if smoother.time is None:
-        variance = mean_of(noise, weight.sum(axis=0))[None]
-    else:
-        kernel = smoother.time.kernel(smoother.time_width)
-        variance = mean_of(noise * (np.square(kernel) @ weight), np.square(kernel @ weight))
-    return np.sqrt(variance) + np.float32(1e-6)
-
-
-def _error_on_map(weight: Image, smoother: Smoother, inflation: float) -> Image:
-    assert smoother.space is not None
-    kernel = smoother.space.kernel(smoother.space_width)
-    variance = mean_of(weight @ np.square(kernel), np.square(weight @ kernel))
-    return np.sqrt(np.float32(inflation) * variance) + np.float32(1e-6)
-
-
-def _map_smoother(
-    validation: CrossValidation, shapes: list[Smoother], verdict: Verdict, inflation: float
-) -> Smoother:
-    """With no other time to forecast, take the narrowest kernel that is precise enough."""
-    target = abs(verdict.strength - verdict.weakest) / _MAP_CONTRAST
-    weight, found = validation.weight, []
-    for family in (shape.space for shape in shapes if shape.space):
-        for width in reversed(range(len(family.widths))):
-            smoother = Smoother(None, family, space_width=width)
-            if np.median(_error_on_map(weight, smoother, inflation)[weight > 0]) <= target:
-                break
-        kernel = family.kernel(width, held_out=True)
-        forecast = mean_of(validation.sums @ kernel, weight @ kernel)
-        found.append(
-            (float((forecast * (2 * validation.sums - weight * forecast)).sum()), smoother)
-        )
-    return max(found, key=lambda pair: pair[0])[1]
+    strength, fraction = verdict.strength, 1.0
+    if verdict.kind.changing:
+        active = np.broadcast_to(found.probability > 0.5, residuals.weight.shape)
+        fraction = min(float(residuals.weight[active].sum() / residuals.weight.sum()), 1.0)
+        xx, yy = float(residuals.xx[active].sum()), float(residuals.yy[active].sum())
+        if xx * yy > 0:
+            # Where the sign reverses, the size is averaged and takes the sign of the larger part.
+            size = (np.sign(found.strength) * residuals.xy)[active].sum() / math.sqrt(xx * yy)
+            strength = math.copysign(min(size, 1.0), residuals.xy[active].sum())
+    return Indicator(found.strength, found.probability, over, float(strength), fraction)

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xhccd._indicators.kernels import Family, Smoother, mean_of
-from xhccd._indicators.residuals import Image, Residuals
+from xhccd._indicators.kernels import Family, Smoother
+from xhccd._indicators.residuals import Image, Residuals, mean_of
 from xhccd._mcit.scores import Floats
 
 # A more complex picture must explain this much more of the change, and surely so.
@@ -36,8 +36,7 @@ class CrossValidation:
         sums, weight = self._across[key]
         if smoother.time is None:
             return mean_of(sums.sum(axis=0) - sums, weight.sum(axis=0) - weight)
-        kernel = smoother.time.kernel(smoother.time_width, held_out=True)
-        return mean_of(kernel @ sums, kernel @ weight)
+        return mean_of(*smoother.time.kernel(smoother.time_width).held_out(sums, weight))
 
     def gains(self, smoother: Smoother) -> Floats:
         """The squared error saved in each time block, against forecasting the mean."""
@@ -48,6 +47,9 @@ class CrossValidation:
             self._gains[smoother] = saved.sum(axis=1, dtype=float)
         return self._gains[smoother]
 
+    def gain_of(self, forecast: Image) -> float:
+        return float((forecast * (2 * self.sums - self.weight * forecast)).sum(dtype=float))
+
     def gain(self, smoother: Smoother) -> float:
         return float(self.gains(smoother).sum())
 
@@ -57,7 +59,7 @@ def choose_smoother(
 ) -> tuple[Smoother, tuple[str, ...]]:
     """Return the simplest smoother that forecasts about as well as any, and what it varies over."""
     simple_first = sorted(shapes, key=lambda shape: (len(shape.over), "time" in shape.over))
-    tuned = [_tune(validation, shape) for shape in simple_first]
+    tuned = [tune(validation, shape) for shape in simple_first]
     best = max(tuned, key=validation.gain)
     top = validation.gain(best)
 
@@ -81,7 +83,7 @@ def _surely_positive(values: Floats) -> bool:
     return bool(values.sum() > _SURE * values.std() * np.sqrt(len(values)))
 
 
-def _tune(validation: CrossValidation, shape: Smoother) -> Smoother:
+def tune(validation: CrossValidation, shape: Smoother) -> Smoother:
     """Try every width of a single kernel; climb from the middle for a product of two."""
     n_time = len(shape.time.widths) if shape.time else 1
     n_space = len(shape.space.widths) if shape.space else 1

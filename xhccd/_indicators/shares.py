@@ -18,8 +18,8 @@ def state_shares(probabilities: Sequence[Image], weight: Image) -> dict[frozense
     codes = np.ascontiguousarray(np.packbits(off, axis=0).T)
     keys = codes.view(f"V{codes.shape[1]}" if codes.shape[1] > 1 else np.uint8).ravel()
     _, first, state = np.unique(keys, return_index=True, return_inverse=True)
-    shares = np.bincount(state, weight[filled])
-    shares /= shares.sum()
+    sums = np.bincount(state, weight[filled])
+    shares = sums / sums.sum()
     return {
         frozenset(np.flatnonzero(off[:, first[i]]).tolist()): float(shares[i])
         for i in np.argsort(-shares, kind="stable")

@@ -56,7 +56,7 @@ class Ladder:
     """Per level, ``time block * n_parts + part`` of each finest time block, or -1."""
     partition: Partition
 
-    def of(self, values: NDArray[np.floating], level: int) -> Floats:
+    def of(self, values: Floats, level: int) -> Floats:
         """Shape one level's share of the columns as (time blocks, parts + 1, tiles)."""
         columns = values[self.starts[level] : self.starts[level + 1]]
         return columns.reshape(self.levels[level].shape)
@@ -81,7 +81,7 @@ class Ladder:
 def build_ladder(table: MomentTable, partition: Partition) -> Ladder:
     """Sum the finest moments into every level's blocks, whole and with each part left out."""
     n_blocks, n_tiles = partition.shape
-    steps = np.bincount(partition.time_blocks, table.step_has_data, n_blocks)
+    steps = np.bincount(partition.time_blocks, table.step_has_data, n_blocks).astype(float)
     levels = _choose(partition, steps, min(_MAX_COLUMNS, _MAX_BYTES // (8 * table.shape[0])))
     units = tuple(_units(level, steps) for level in levels)
     sums = table.pool(

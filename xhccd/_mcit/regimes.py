@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from xhccd._blocks.partition import block_centres
 from xhccd._mcit.evidence import Units
 from xhccd._mcit.extremes import Extreme, highest, lowest, mean_over
 from xhccd._mcit.ladder import Ladder
@@ -109,11 +110,5 @@ def _log_ratio(extreme: Extreme, ladder: Ladder, log_ratio: Floats) -> float:
     units, chosen = extreme.units, extreme.chosen
     weight = units.weight * chosen
     total = 0.5 * float(weight[chosen] @ np.log(units.ratio[chosen]))
-    if len(log_ratio) > 1:
-        tiles = ladder.tiles(units.level)
-        inside = tiles >= 0
-        per_tile = np.bincount(tiles[inside], log_ratio[inside]) / np.bincount(tiles[inside])
-        total += float(weight.sum(axis=0) @ per_tile)
-    else:
-        total += float(weight.sum() * log_ratio[0])
+    total += float(weight.sum(axis=0) @ block_centres(log_ratio, ladder.tiles(units.level))[:, 0])
     return total / float(weight.sum())

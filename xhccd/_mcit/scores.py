@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +25,7 @@ def terms_of(query: Query, n_variables: int) -> NDArray[np.int64]:
     return np.array([0, *(1 + lag * n_variables + variable for variable, lag in nodes)])
 
 
-def moment_matrix(moments: Floats, terms: NDArray[np.int64]) -> Floats:
+def moment_matrix(moments: NDArray[Any], terms: NDArray[np.int64]) -> NDArray[Any]:
     """Unpack the cross-products of some terms, as the first two axes."""
     high, low = np.maximum.outer(terms, terms), np.minimum.outer(terms, terms)
     return moments[high * (high + 1) // 2 + low]

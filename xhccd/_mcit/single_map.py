@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, spatial, special
 
+from xhccd._blocks.partition import block_centres
 from xhccd._mcit.evidence import SAMPLES_PER_TERM, Pooled, Spread, Units
 from xhccd._mcit.ladder import Ladder
 from xhccd._mcit.paper import Samples
@@ -57,7 +58,7 @@ class MapEvidence:
             if (n_blocks := np.count_nonzero(information)) < 2:
                 continue
             mean = np.average(score, weights=information)
-            scatter = information @ np.square(score - mean)
+            scatter = float(information @ np.square(score - mean))
             p_values[level] = special.chdtrc(n_blocks - 1, scatter)
             skill[level] = max(scatter - n_blocks + 1, 0) ** 2 / (scatter * information.sum())
             if information.sum() / n_blocks >= SAMPLES_PER_TERM * len(terms):
@@ -70,9 +71,7 @@ class MapEvidence:
         scored = np.flatnonzero(information)
         at_most, at_least = score.copy(), score.copy()
         if cut is not None and cut.position is not None and len(scored) > _FEW_BLOCKS:
-            inside = cut.labels >= 0
-            sums = [np.bincount(cut.labels[inside], axis[inside]) for axis in cut.position.T]
-            centres = (sums / np.bincount(cut.labels[inside])).T[scored]
+            centres = block_centres(cut.position, cut.labels)[scored]
             _, near = spatial.KDTree(centres).query(centres, k=range(2, _NEIGHBOURS + 2))
             around = np.sort(score[scored][near], axis=1)
             at_least[scored] = around[:, :-1].mean(axis=1)

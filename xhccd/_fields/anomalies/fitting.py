@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from xhccd._errors import listing
 from xhccd._fields.anomalies.algebra import Floats
 from xhccd._fields.anomalies.basis import constant_basis, cycle_basis
+from xhccd._fields.anomalies.collinearity import check_collinearity
 from xhccd._fields.anomalies.findings import check_series, check_values, in_words
 from xhccd._fields.anomalies.model import Anomalies, Model, Ranking
 from xhccd._fields.anomalies.pieces import TIME, Layout, is_lazy, plan_layout
@@ -23,9 +24,10 @@ from xhccd._fields.anomalies.regression import FITTED, SPREAD, Fit
 from xhccd._fields.anomalies.robust import fit_robustly
 from xhccd._fields.anomalies.scan import Scan, scan
 from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
-from xhccd._fields.anomalies.subsample import NO_POINTS, NO_RUNGS, Indices, ladder, windows
+from xhccd._fields.anomalies.subsample import NO_RUNGS, Indices, ladder, windows
 from xhccd._fields.anomalies.tails import heavy_tailed
 from xhccd._fields.grid import Fields
+from xhccd._fields.pairing import pair_steps
 
 # Under "auto", a shorter record keeps its values: a cell's own scale would be uncertain by 25%.
 MIN_STEPS_PER_CELL = 8
@@ -61,14 +63,15 @@ def fit_anomalies(
 ) -> Anomalies:
     """Find how to turn each series into standardised anomalies.
 
-    This reads the data once, and the ranked variables once more.
+    This reads the data once, and the ranked variables once more. Variables whose stamps turn out
+    to be staggered are paired and read again.
     """
     names, arrays, n_steps = fields.names, fields.arrays, len(fields.steps)
     per_cell = bool(anomalies) and n_steps >= (MIN_STEPS_PER_CELL if anomalies == "auto" else 2)
     basis = cycle_basis(fields.steps) if per_cell else constant_basis(n_steps)
     setup = _Setup(plan_layout(arrays, full_shape(fields), sizes), basis.values, per_cell, progress)
     n_series = math.prod(setup.layout.series_shape)
-    points = windows(n_series, n_steps) if transform else NO_POINTS
+    points = windows(n_series, n_steps)
     rungs = ladder(n_series, *basis.values.shape) if transform and per_cell else NO_RUNGS
     carry = any(map(is_lazy, arrays)) and len(rungs) * n_series * len(arrays) <= sizes.max_carried
     found = scan(
@@ -80,12 +83,17 @@ def fit_anomalies(
         rungs=rungs if carry else NO_RUNGS,
     )
     notes = check_values(names, found.flags)
+    if found.filled.any(axis=0).all() and (paired := pair_steps(fields, found.filled.T)):
+        return fit_anomalies(
+            paired, anomalies=anomalies, transform=transform, progress=progress, sizes=sizes
+        )
     if per_cell:
         notes.append(f"Removed the {in_words(basis.parts)} of each series.")
     elif anomalies and n_steps > 1:
         notes.append(f"Kept the values: {n_steps} steps are too few to fit each cell's mean.")
     fit = setup.settle(found.fit, arrays)
     dropped = check_series(names, fit.status)
+    check_collinearity(names, found.sample)
 
     ranked, ranking = np.full(len(names), transform == "rank"), None
     if transform == "auto":
@@ -100,6 +108,7 @@ def fit_anomalies(
     spread = fit.curves[..., SPREAD].reshape(*complete.shape, -1)
     logs = np.where(complete[..., None] & ~ranked, np.log(spread), 0.0)
     return Anomalies(
+        fields=fields,
         usable=np.logical_or.reduce(complete),
         filled=found.filled.T,
         log_scale=logs.sum(axis=0).T / np.maximum(complete.sum(axis=0), 1),

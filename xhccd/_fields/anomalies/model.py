@@ -13,6 +13,7 @@ from xhccd._fields.anomalies.algebra import Floats, add_product
 from xhccd._fields.anomalies.pieces import Region
 from xhccd._fields.anomalies.regression import CENTRE, COEFFICIENTS, SPREAD
 from xhccd._fields.anomalies.scores import look_up
+from xhccd._fields.grid import Fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,8 @@ class Model:
 class Anomalies:
     """The outcome of the first pass."""
 
+    fields: Fields
+    """The fields that were fitted: those given, or the same with their stamps paired."""
     usable: NDArray[np.bool_]
     """For each cell: all variables have data and vary there."""
     filled: NDArray[np.bool_]

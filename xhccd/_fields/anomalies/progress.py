@@ -10,7 +10,9 @@ DELAY = 1.0
 
 
 @contextmanager
-def progress_bar(title: str | None, total: int) -> Iterator[Callable[[], object]]:
+def progress_bar(
+    title: str | None, total: int | None, unit: str = "piece"
+) -> Iterator[Callable[[], object]]:
     """Yield a function to call after each piece. Without a title there is no bar."""
     if title is None:
         yield lambda: None
@@ -20,5 +22,5 @@ def progress_bar(title: str | None, total: int) -> Iterator[Callable[[], object]
     class Bar(tqdm):
         monitor_interval = 0  # tqdm would otherwise leave a thread running
 
-    with Bar(desc=title, total=total, unit="piece", delay=DELAY, leave=False, miniters=1) as bar:
+    with Bar(desc=title, total=total, unit=unit, delay=DELAY, leave=False, miniters=1) as bar:
         yield bar.update

@@ -38,7 +38,7 @@ class Samples:
     def select(
         cls, values: Floats, selected: NDArray[np.bool_], step: Labels, max_lag: int
     ) -> Samples:
-        complete = np.isfinite(values).all(axis=0)
+        complete = np.logical_and.reduce(np.isfinite(values))
         usable = complete & selected
         for lag in range(1, max_lag + 1):
             usable[:, :lag] = False

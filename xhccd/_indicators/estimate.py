@@ -1,0 +1,111 @@
+"""Local strength and probability under one smoother."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from xhccd._indicators.kernels import Smoother
+from xhccd._indicators.markov import spell_probability
+from xhccd._indicators.probability import probability_active
+from xhccd._indicators.residuals import Image, Residuals, correlation, mean_of
+from xhccd._indicators.selection import CrossValidation
+from xhccd._mcit.verdict import Kind, Verdict
+
+# A single map is smoothed until the link's change is this many standard errors.
+_MAP_CONTRAST = 7.0
+# A block's own correlation is at worst the sign of one product, whose mean is 2 / pi of the true.
+_MAX_ATTENUATION = math.pi / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The images have length one on an axis that the smoother pools."""
+
+    smoother: Smoother
+    strength: Image
+    probability: Image
+
+
+def estimate(
+    residuals: Residuals,
+    validation: CrossValidation,
+    smoother: Smoother,
+    *,
+    verdict: Verdict,
+    floor: float,
+    inflation: float | None,
+) -> Estimate:
+    """`inflation` is the number of cells per independent sample, on a single map only."""
+    if verdict.kind is Kind.SWITCHING and smoother.is_sequence:
+        return estimate_spells(residuals, smoother, verdict)
+    strength = correlation(*map(smoother, (residuals.xx, residuals.xy, residuals.yy)))
+    if not verdict.kind.changing:
+        return Estimate(smoother, strength, np.ones_like(strength))
+
+    score = mean_of(smoother(residuals.weight * residuals.score), smoother(residuals.weight))
+    if inflation is None:
+        error = _error_in_time(validation, smoother)
+    else:
+        error = _error_on_map(residuals.weight, smoother, inflation)
+    weight = smoother.collapse(residuals.weight)
+    # Small blocks understate a correlation, so bring the scores to the scale of the strength.
+    scale = float((weight * strength * score).sum() / max((weight * score * score).sum(), 1e-30))
+    scale = min(max(scale, 1.0), _MAX_ATTENUATION)
+    probability = probability_active(scale * score, scale * error, weight, smoother, floor)
+    return Estimate(smoother, strength, probability)
+
+
+def estimate_spells(residuals: Residuals, smoother: Smoother, verdict: Verdict) -> Estimate:
+    """For a link that switches in time alone."""
+    weight, *sums = map(
+        smoother.collapse, (residuals.weight, residuals.xx, residuals.xy, residuals.yy)
+    )
+    score = np.arctanh(0.999 * correlation(*sums)[:, 0].astype(float))
+    on = spell_probability(score, weight[:, 0].astype(float), math.atanh(verdict.strength))
+    probability = on[:, None].astype(np.float32)
+    when_on, when_off = (
+        share * correlation(*(share.T @ values for values in sums))
+        for share in (probability, 1 - probability)
+    )
+    return Estimate(smoother, when_on + when_off, probability)
+
+
+def map_smoother(
+    validation: CrossValidation, shapes: list[Smoother], verdict: Verdict, inflation: float
+) -> Smoother:
+    """With no other time to forecast, take the narrowest kernel that is precise enough."""
+    target = abs(verdict.strength - verdict.weakest) / _MAP_CONTRAST
+    weight, gains = validation.weight, {}
+    for family in (shape.space for shape in shapes if shape.space):
+        widest, narrowest = 0, len(family.widths) - 1
+        while widest < narrowest:
+            width = (widest + narrowest + 1) // 2
+            error = _error_on_map(weight, Smoother(None, family, 0, width), inflation)
+            precise = np.median(error[weight > 0]) <= target
+            widest, narrowest = (width, narrowest) if precise else (widest, width - 1)
+        forecast = mean_of(*family.kernel(widest).held_out(validation.sums.T, weight.T)).T
+        gains[Smoother(None, family, 0, widest)] = validation.gain_of(forecast)
+    return max(gains, key=gains.__getitem__)
+
+
+def _error_in_time(validation: CrossValidation, smoother: Smoother) -> Image:
+    """Standard errors from the forecasts' misses, which are independent from time to time."""
+    misses = smoother.across(validation.sums - validation.weight * validation.forecast(smoother))
+    weight = smoother.across(validation.weight)
+    noise = mean_of(np.square(misses).sum(axis=0), weight.sum(axis=0))
+    if smoother.time is None:
+        variance = mean_of(noise, weight.sum(axis=0))[None]
+    else:
+        kernel = smoother.time.kernel(smoother.time_width)
+        variance = mean_of(noise * kernel.squared()(weight), np.square(kernel(weight)))
+    return np.sqrt(variance) + np.float32(1e-6)
+
+
+def _error_on_map(weight: Image, smoother: Smoother, inflation: float) -> Image:
+    assert smoother.space is not None
+    kernel = smoother.space.kernel(smoother.space_width)
+    variance = mean_of(kernel.squared()(weight.T), np.square(kernel(weight.T))).T
+    return np.sqrt(np.float32(inflation) * variance) + np.float32(1e-6)
