@@ -1,4 +1,4 @@
-"""Measurements that need a process of their own. They print one number."""
+"""Measurements that need a process of their own."""
 
 from __future__ import annotations
 

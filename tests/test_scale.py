@@ -1,5 +1,8 @@
 """A discovery reads the data twice, and gives one answer however the data are stored or run."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import dask
 import pandas as pd
 import pytest
@@ -54,9 +57,17 @@ def test_every_chunking(cube, expected, time, lat, lon):
     assert_same(xhccd.discover(mixed), expected)
 
 
-@pytest.mark.parametrize("scheduler", ["synchronous", "threads", "processes"])
-def test_every_local_scheduler(cube, expected, scheduler):
-    with dask.config.set(scheduler=scheduler, num_workers=1 if scheduler == "processes" else 2):
+@pytest.mark.parametrize("scheduler", ["synchronous", "threads"])
+def test_local_schedulers(cube, expected, scheduler):
+    with dask.config.set(scheduler=scheduler):
+        assert_same(xhccd.discover(cube.chunk(time=100)), expected)
+
+
+def test_the_scheduler_of_processes(cube, expected):
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        dask.config.set(scheduler="processes", pool=pool),
+    ):
         assert_same(xhccd.discover(cube.chunk(time=100)), expected)
 
 

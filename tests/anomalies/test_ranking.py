@@ -89,6 +89,13 @@ def test_a_strong_cycle_under_cauchy_noise_leaves_no_correlation():
     assert (a * z[0]).mean() > 0.9
 
 
+def test_drizzle_without_exact_zeros_is_ranked_alike_in_every_cell():
+    z = latent((1, 1500, 900))
+    fields = make_fields([np.exp(3 * z) * np.logspace(-2, 2, 900)], daily(1500))
+    found = load_samples(fields, fit(fields, transform="auto"))[0]
+    assert np.quantile((found * stats.zscore(z, axis=1)).mean(axis=1), 0.05) > 0.9
+
+
 def test_a_map_is_ranked_as_a_whole():
     z = latent((1, 1, 60, 60)) + np.linspace(-1, 1, 60)
     fields = make_fields([np.sinh(3 * z)])

@@ -73,9 +73,15 @@ class MomentTable:
                 scatter(sums, np.arange(total.shape[1]), columns, total)
         return totals
 
-    def map_tiles(self, func: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
-        """Apply `func` to slabs (entry, block, some tiles); join the results on their last axis."""
-        results = [slab.apply(func) for slab in self.slabs]
+    def map_tiles(self, func: Callable[..., NDArray[Any]], *along: NDArray[Any]) -> NDArray[Any]:
+        """Apply `func` to slabs (entry, block, some tiles); join the results on their last axis.
+
+        It also gets the same tiles of each array in `along`, whose last axis is the tiles.
+        """
+        results = [
+            slab.apply(partial(_call, func, [array[..., slab.tiles] for array in along]))
+            for slab in self.slabs
+        ]
         if not self.slabs[0].is_remote:
             return results[0]
         return np.concatenate(results[0].client.gather(results), axis=-1)
@@ -93,6 +99,10 @@ class MomentTable:
                 sums = slab.apply(partial(_take_tiles, own))
                 slabs.append(Slab(slice(first - start, last - start), sums))
         return replace(self, shape=(*self.shape[:2], stop - start), slabs=tuple(slabs))
+
+
+def _call(func: Callable[..., NDArray[Any]], along: list[NDArray[Any]], sums: Floats) -> Any:
+    return func(sums, *along)
 
 
 def _take_tiles(tiles: slice, sums: Floats) -> Floats:

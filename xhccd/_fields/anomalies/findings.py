@@ -44,16 +44,19 @@ def check_series(names: Sequence[str], status: NDArray[np.int8]) -> list[str]:
     if (status == FITTED).all():
         return []
     unit = "cells" if len(status) == 1 else "series (one per member and cell)"
-    notes = []
+    alike: dict[tuple[int, int], list[str]] = {}
     for name, own in zip(names, status.reshape(-1, len(names)).T, strict=True):
         counts = np.bincount(own, minlength=len(_REASONS) + 1)
         if not counts[FITTED]:
             raise _useless(name, int(own.max()), len(own))
-        notes += [
-            f"Left out {counts[reason]:,} of {len(own):,} {unit}, where {name!r} {words}."
-            for reason, words in _REASONS.items()
-            if counts[reason]
-        ]
+        for reason in _REASONS:
+            if counts[reason]:
+                alike.setdefault((reason, int(counts[reason])), []).append(name)
+    notes = [
+        f"Left out {count:,} of {len(own):,} {unit}, where "
+        f"{'each of ' * (len(group) > 1)}{listing(group)} {_REASONS[reason]}."
+        for (reason, count), group in alike.items()
+    ]
     if not (status == FITTED).all(axis=-1).any():
         raise InputError(
             f"There is no cell where all of {listing(names)} have data and vary. {' '.join(notes)} "

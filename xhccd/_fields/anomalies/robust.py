@@ -21,9 +21,9 @@ from xhccd._fields.anomalies.scores import N_KNOTS, count_at_knots
 ADDITIVE, ONE_SIDED, TIED = KINDS = range(3)
 # A series is TIED if one value makes this share of it.
 TIED_SHARE = 0.15
-# It is ONE_SIDED if from the median to the TAIL quantile is this many times farther on one side
-# (2.7 for exponential noise, about 10 for daily rain).
-TAIL, LOPSIDED = 0.1, 2.5
+# It is ONE_SIDED if, from its median, the TAIL quantile on one side is this many times farther
+# than the EDGE quantile on the other (2.4 for exponential noise, about 10 for daily rain).
+TAIL, EDGE, LOPSIDED = 0.1, 0.02, 2.0
 # A series with fewer sampled values gets no robust fit, and with fewer per term no robust cycle.
 MIN_VALUES, VALUES_PER_TERM = 8, 3
 # Cauchy weights of this width, in median absolute residuals, are 95% efficient on Gaussian noise.
@@ -69,15 +69,14 @@ def _fit_batch(basis: Floats, values: Floats) -> tuple[Floats, NDArray[np.intp],
     """Curves, kinds and standardised values of (series, step)."""
     count = np.isfinite(values).sum(axis=1)
     ordered = np.sort(values, axis=1)
-    low, median, high = (_quantile(ordered, share) for share in (TAIL, 0.5, 1 - TAIL))
+    shares = (EDGE, TAIL, 0.5, 1 - TAIL, 1 - EDGE)
+    floor, low, median, high, ceiling = (_quantile(ordered, share) for share in shares)
     mode, repeats = _mode(ordered)
     tied = (repeats >= TIED_SHARE * count) & (repeats > 2)
-    rises, falls = (
-        high - median > LOPSIDED * (median - low),
-        median - low > LOPSIDED * (high - median),
-    )
+    rises = high - median > LOPSIDED * (median - floor)
+    falls = median - low > LOPSIDED * (ceiling - median)
     kinds = np.select([tied, rises | falls], [TIED, ONE_SIDED], ADDITIVE)
-    centre = np.select([tied, rises, falls], [mode, low, high], median)
+    centre = np.select([tied, rises, falls], [mode, floor, ceiling], median)
     residuals = values - centre[:, None]
     coefficients = np.zeros((len(values), basis.shape[1]))
     cyclic = (kinds == ADDITIVE) & (count >= VALUES_PER_TERM * basis.shape[1])

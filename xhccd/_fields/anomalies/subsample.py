@@ -13,8 +13,9 @@ Indices = NDArray[np.intp]
 
 # Values per variable: enough to know the median kurtosis to about 1%.
 SAMPLE_SIZE = 50_000
-# Steps in a window: shorter than a season of daily data, yet enough to show a heavy tail.
-WINDOW = 64
+# Steps in a window: enough to show a heavy tail. With 64, Gaussian regimes that last about
+# 30 steps were taken for heavy tails ten times as often.
+WINDOW = 32
 # A robust fit of one series gets at least this many steps, and this many for each term.
 MIN_RUNGS, RUNGS_PER_TERM = 64, 8
 # Multiples of this, modulo one, spread evenly and lock on to no cycle or row length.

@@ -10,14 +10,14 @@ from xhccd._fields.anomalies.algebra import Floats
 from xhccd._fields.anomalies.regression import CENTRE, COEFFICIENTS, SPREAD, Fit
 from xhccd._fields.anomalies.subsample import WINDOW, Indices, Points
 
-# The median kurtosis of a window is 2.8 for Gaussian noise, whatever its variance does between
-# windows, about 4.5 for Laplace noise, 8 or more for daily rain and over 20 for Cauchy noise.
-HEAVY_KURTOSIS = 5.0
+# The median kurtosis of a window is 2.7 for Gaussian noise, whatever its variance does between
+# windows, 4.0 for Laplace noise and 14 for Cauchy noise. Daily rain lies in between.
+HEAVY_KURTOSIS = 4.5
 # A window needs this many values to say anything about tails.
-MIN_VALUES = 16
+MIN_VALUES = 12
 # One or two values make nearly all the variance of a window whose kurtosis is this share of its
 # length. They matter if such windows hold WILD_SHARE of the variance of all.
-WILD_KURTOSIS, WILD_SHARE = 0.4, 0.25
+WILD_KURTOSIS, WILD_SHARE = 0.6, 0.25
 # The windows can miss an outlier, but each series' extremes are known. One counts if it is this
 # many standard deviations out, and makes this share of its series' variance.
 WILD_PEAK, PEAK_SHARE = 10.0, 0.02
