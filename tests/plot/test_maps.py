@@ -68,9 +68,10 @@ def test_a_time_selects_steps(calendar, time, period, value):
     assert mesh_values(ax)[0, 3] == pytest.approx(value)
 
 
-def test_signs_that_cancel_over_time_are_marked():
+@pytest.mark.parametrize("kind", ["reversing", "switching"])
+def test_signs_that_cancel_over_time_are_marked(kind):
     strength = np.repeat([[0.4, 0.4], [0.4, -0.4]], 6, axis=0)
-    link = records.link(records.DIPOLE, "reversing", strength, np.ones((12, 2)))
+    link = records.link(records.DIPOLE, kind, strength, np.ones((12, 2)))
     ax = Result(records.record_of([link], records.example().blocks)).plot.map(ax=plt.gca())
     assert set(drawn(ax, "both signs")[0].get_offsets()[:, 0]) == {80, 85}
 

@@ -144,6 +144,14 @@ def test_the_text_says_what_was_found(result, empty):
     assert "No link was found among p, t and u." in words(empty)
 
 
+def test_one_number_does_not_stand_for_both_signs(result):
+    assert "-0.25/+0.35" in repr(result)
+    assert "-0.25/+0.35" in result._repr_html_()
+    assert "opposite sign" not in words(result)
+    mixed = records.link(records.DIPOLE, "switching", [[-0.1, 0.4]], [[1.0, 1.0]])
+    assert "opposite sign" in words(Result(records.record_of([mixed], records.example().blocks)))
+
+
 def test_a_long_table_says_how_much_it_leaves_out():
     links = [records.link(Edge("u", "t", lag, "-->")) for lag in range(23)]
     result = Result(records.record_of(links, records.example().blocks))

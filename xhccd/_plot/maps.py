@@ -27,7 +27,7 @@ from xhccd._plot.style import (
 from xhccd._plot.surface import Surface, surface_of
 from xhccd._result.averages import average, flat_labels
 from xhccd._result.dates import describe_steps, select_steps, time_axis
-from xhccd._result.links import ACTIVE_ABOVE
+from xhccd._result.links import ACTIVE_ABOVE, is_changing
 from xhccd._result.record import Blocks, Edge, LinkRecord, Record
 from xhccd._result.summary import typical_strengths
 from xhccd._result.tiles import ABSENT
@@ -53,7 +53,7 @@ def link_fields(
     active = link.block_probability > ACTIVE_ABOVE
     share = mean(np.where(np.isfinite(strength), active, np.nan))
     both_signs = np.zeros(share.shape, bool)
-    if link.kind == "reversing":
+    if is_changing(link):
         both_signs = (mean(active & (strength > 0)) > 0) & (mean(active & (strength < 0)) > 0)
     shown = mean(np.where(active, strength, np.nan) if while_active else strength)
     return Field(np.where(share > 0, shown, np.nan), share == 0, both_signs)
@@ -86,7 +86,7 @@ def draw_map(
     title = f"{link_name(link.edge)} ({'; '.join(notes)})"
     colour = link_colours(record)[link.edge]
     one_step = (groups >= 0).sum() == 1
-    while_active = overall and not one_step and link.kind in ("switching", "reversing")
+    while_active = overall and not one_step and is_changing(link)
     label = "partial correlation" + (" while active" if while_active else "")
     label = label if overall or one_step else f"mean {label}"
     key = key_for(fields, surface.x.ndim == 2, "inactive" if one_step else "never active")

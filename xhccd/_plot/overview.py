@@ -21,6 +21,8 @@ from xhccd._result.summary import count, leading_links, setup, typical_strengths
 MOST_SHOWN = 3
 MOST_BARS = 16
 WIDTH = 10.0
+WIDE = 1.5
+"""Width over height from which a map counts as wide."""
 DAILY_SHARE = 0.8
 """A link follows the day if the hour explains this share of the variance of its probability."""
 
@@ -34,13 +36,16 @@ def draw_overview(record: Record) -> Figure:
     mapped = [link for link in shown if link not in timed and surface is not None]
 
     heights = [3.6 + 0.17 * len(record.variables)]
+    map_rows: list[list[LinkRecord]] = []
     if surface is None:
         heights += [2.1] * len(timed)
     else:
         shape = shape_of(surface)
-        if mapped:
-            heights.append(min(3.4, 0.9 + (WIDTH / len(mapped) - 1.3) / shape))
-        heights += [2.9 if shape < 1.5 else 2.4] * len(timed)
+        # Three wide maps side by side would be too small to read.
+        map_rows = [mapped[:-2], mapped[-2:]] if shape >= WIDE else [mapped]
+        map_rows = [links for links in map_rows if links]
+        heights += [min(3.4, 0.9 + (WIDTH / len(links) - 1.3) / shape) for links in map_rows]
+        heights += [2.4 if shape >= WIDE else 2.9] * len(timed)
     figure = plt.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
     rows = iter(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
 
@@ -49,8 +54,8 @@ def draw_overview(record: Record) -> Figure:
         draw_map(record, link, None, None, None, panel.add_subplot(**axes_options(surface)))
 
     _draw_top(record, next(rows))
-    if mapped:
-        for link, panel in zip(mapped, _split(next(rows), [1] * len(mapped)), strict=True):
+    for links in map_rows:
+        for link, panel in zip(links, _split(next(rows), [1] * len(links)), strict=True):
             add_map(link, panel)
     for link, panel in zip(timed, rows, strict=True):
         if surface is not None:

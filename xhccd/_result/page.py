@@ -7,7 +7,16 @@ from html import escape
 
 from xhccd._result.links import is_changing
 from xhccd._result.record import LinkRecord, Record
-from xhccd._result.summary import HEADINGS, MOST_ROWS, NUMERIC, count, findings, row, setup
+from xhccd._result.summary import (
+    HEADINGS,
+    MOST_ROWS,
+    NUMERIC,
+    count,
+    findings,
+    row,
+    setup,
+    typical_strengths,
+)
 
 MOST_OPEN_NOTES = 8
 """Longer lists of notes start folded."""
@@ -70,14 +79,15 @@ def _table(links: tuple[LinkRecord, ...]) -> str:
 
 def _row(link: LinkRecord) -> str:
     cells = [escape(cell) for cell in row(link)]
-    if math.isfinite(link.strength):
-        style = (
-            f"width:{BAR_EM * abs(link.strength):.2f}em;background:{BAR_COLOURS[link.strength > 0]}"
-        )
-        at = HEADINGS.index("strength")
-        cells[at] = f'<span class="xhccd-bar" style="{style}"></span>{cells[at]}'
+    at = HEADINGS.index("strength")
+    cells[at] = "".join(map(_bar, filter(math.isfinite, typical_strengths(link)))) + cells[at]
     opening = '<tr class="xhccd-changing">' if is_changing(link) else "<tr>"
     return f"{opening}{_cells('td', cells)}</tr>"
+
+
+def _bar(strength: float) -> str:
+    style = f"width:{BAR_EM * abs(strength):.2f}em;background:{BAR_COLOURS[strength > 0]}"
+    return f'<span class="xhccd-bar" style="{style}"></span>'
 
 
 def _cells(tag: str, cells: list[str]) -> str:

@@ -16,6 +16,8 @@ WIDTH = 100
 MOST_DESCRIBED = 3
 """Changing links that get a sentence of their own."""
 MOST_ROWS = 20
+OPPOSITE_SHARE = 0.1
+"""Active blocks of the opposite sign are mentioned above this share. Fewer may be specks."""
 HEADINGS = ("link", "lag", "kind", "varies over", "strength", "active", "p-value")
 NUMERIC = (False, True, False, False, True, True, True)
 CARRIERS = {"time": "over time", "season": "with season", "space": "with place"}
@@ -88,14 +90,20 @@ def typical_strengths(link: LinkRecord) -> list[float]:
     return [link.strength]
 
 
+def _has_both_signs(link: LinkRecord) -> bool:
+    active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
+    return bool(np.count_nonzero(active * link.strength < 0) > OPPOSITE_SHARE * active.size)
+
+
 def behaviour(link: LinkRecord) -> str:
     """Say what a link does, as the predicate of a sentence."""
     carriers = in_words([CARRIERS.get(name, f"with {name}") for name in link.varies_over])
     how = f" {carriers}" if carriers else ""
     if link.kind == "switching":
+        caution = "; its indicator also shows the opposite sign" if _has_both_signs(link) else ""
         return (
             f"switches on and off{how}: it is active in {percent(link.active_fraction)} "
-            f"of the data, with strength {signed(link.strength)}"
+            f"of the data, with strength {signed(link.strength)}{caution}"
         )
     if link.kind == "reversing":
         typical = " or ".join(map(signed, typical_strengths(link)))
@@ -115,7 +123,7 @@ def row(link: LinkRecord) -> tuple[str, ...]:
         str(lag),
         link.kind,
         ", ".join(link.varies_over),
-        signed(link.strength),
+        "/".join(map(signed, typical_strengths(link))),
         percent(link.active_fraction),
         p_text(link.p_value),
     )
