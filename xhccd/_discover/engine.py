@@ -32,7 +32,7 @@ class Engine:
     def __init__(self, study: Study, options: Options, n_pairs: int) -> None:
         self.study = study
         ladder = build_ladder(study.table, study.partition)
-        self.pooled = ladder.moments[:, ladder.starts[1] - 1]
+        self.pooled = ladder.moments[:, ladder.pooled]
         self._check_samples()
         self.evidence: Evidence
         if study.layout.n_steps == 1:

@@ -10,6 +10,7 @@ from xhccd._mcit.scores import Floats
 _ROUNDS = 20
 # The fit starts from spells of this many blocks.
 _FIRST_SPELL = 20
+_LEAST_SHARE = 0.6
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -20,13 +21,13 @@ def spell_probability(score: Floats, weight: Floats, strength: float) -> Floats:
     falls with their weight.
     """
     n, filled = len(score), (weight > 0).sum()
-    means = np.array([0.0, strength])
+    active = strength
     noise = np.sum(weight * (score - np.sum(weight * score) / weight.sum()) ** 2) / filled
     leave = np.full(2, 1 / _FIRST_SPELL)
     density, ahead, on = np.ones((n, 2)), np.empty((n, 2)), np.empty(n)
     for _ in range(_ROUNDS):
         for t in range(n):
-            gap = weight[t] * (score[t] - means[1] / 2) * means[1] / max(noise, 1e-12)
+            gap = weight[t] * (score[t] - active / 2) * active / max(noise, 1e-12)
             density[t, 1] = 1 / (1 + np.exp(-min(max(gap, -30.0), 30.0)))
             density[t, 0] = 1 - density[t, 1]
         believed = 0.5
@@ -49,6 +50,8 @@ def spell_probability(score: Floats, weight: Floats, strength: float) -> Floats:
             switches[1] += stops
         leave[0] = min(switches[0] / (n - on.sum() + 1), 0.5)
         leave[1] = min(switches[1] / (on.sum() + 1), 0.5)
-        means[1] = np.sum(on * weight * score) / max(np.sum(on * weight), 1e-12)
-        noise = np.sum(weight * (on * (score - means[1]) ** 2 + (1 - on) * score**2)) / filled
+        # The test has found the link to be on somewhere, so the fit may not explain it away.
+        fitted = np.sum(on * weight * score) / max(np.sum(on * weight), 1e-12)
+        active = strength * max(fitted / strength, _LEAST_SHARE)
+        noise = np.sum(weight * (on * (score - active) ** 2 + (1 - on) * score**2)) / filled
     return on

@@ -20,6 +20,8 @@ from xhccd._mcit.verdict import Kind, Outcome, Query, Verdict
 _HIDDEN_REGIME_TESTS = 3
 # The regimes are looked for at this many of the block sizes that resolve them best.
 _LEVELS_SEARCHED = 3
+# A true dependence keeps nearly all its strength in the smallest blocks; an artefact, little.
+_CLOSE_UP_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,22 +57,22 @@ class CalibratedTest:
 
         homogeneous = p_homogeneous > (self._alpha if dependent else self._hidden_alpha)
         contrast = None if homogeneous else self._contrast(spread)
-        if contrast is None:
+        kind = self._kind(query, contrast) if contrast else Kind.STEADY
+        claims_more = kind.changing or not dependent
+        if contrast is None or (claims_more and not self._holds_close_up(query, contrast)):
             outcome = Outcome.DEPENDENT if dependent else Outcome.INDEPENDENT
             kind = Kind.STEADY if dependent else Kind.ABSENT
             r = math.tanh(strength)
             return Verdict(outcome, kind, r, p_dependent, p_homogeneous, r)
 
         self._contrasts[query] = contrast
-        log_ratio = self._log_scale[query.x[0]] - self._log_scale[query.y[0]]
-        kind = kind_of(contrast, self._floor, self.evidence.ladder, log_ratio, query.link.lag > 0)
         if kind is Kind.SWITCHING or (kind is Kind.REVERSING and vanishes(contrast, self._floor)):
             outcome = Outcome.REGIME
         else:
             outcome = Outcome.DEPENDENT
-        if kind.changing or not dependent:
+        if claims_more:
             strength = contrast.sign * contrast.on.mean
-        p_value = min(2 * min(p_dependent, p_homogeneous), self._alpha)
+        p_value = 2 * min(p_dependent, p_homogeneous)
         weakest = math.tanh(contrast.sign * contrast.off.mean)
         return Verdict(outcome, kind, math.tanh(strength), p_value, p_homogeneous, weakest)
 
@@ -78,6 +80,15 @@ class CalibratedTest:
         skill = np.where(spread.p_values <= self._alpha, spread.skill, 0)
         levels = [int(level) for level in np.argsort(-skill)[:_LEVELS_SEARCHED] if skill[level] > 0]
         return find_contrast([self.evidence.units(spread, level) for level in levels], self._floor)
+
+    def _kind(self, query: Query, contrast: Contrast) -> Kind:
+        log_ratio = self._log_scale[query.x[0]] - self._log_scale[query.y[0]]
+        return kind_of(contrast, self._floor, self.evidence.ladder, log_ratio, query.link.lag > 0)
+
+    def _holds_close_up(self, query: Query, contrast: Contrast) -> bool:
+        region = self.evidence.ladder.blocks_of(contrast.on.chosen, contrast.on.units.level)
+        seen = contrast.sign * self.evidence.close_up(query, region)
+        return not seen < _CLOSE_UP_SHARE * math.tanh(contrast.on.mean)
 
     def screen(self, query: Query, alpha: float) -> Verdict:
         pooled = self.evidence.pooled(query)

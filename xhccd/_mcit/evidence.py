@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from xhccd._mcit.ladder import Ladder
@@ -12,7 +14,7 @@ from xhccd._mcit.scores import Floats
 from xhccd._mcit.verdict import Query
 
 # A block's own regression is taken as free of small-sample effects from this many samples a term.
-SAMPLES_PER_TERM = 16
+SAMPLES_PER_TERM = 8
 
 
 class Pooled(NamedTuple):
@@ -76,3 +78,6 @@ class Evidence(Protocol):
     def spread(self, query: Query) -> Spread: ...
 
     def units(self, spread: Spread, level: int) -> Units: ...
+
+    def close_up(self, query: Query, region: NDArray[np.bool_]) -> float:
+        """The mean correlation in the smallest blocks of a region, or NaN if it has none."""

@@ -11,8 +11,10 @@ from collections.abc import Set
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
+from xhccd._mcit.close_up import close_up
 from xhccd._mcit.dispersion import dispersions, pseudo_values
 from xhccd._mcit.evidence import SAMPLES_PER_TERM, Pooled, Spread, Units
 from xhccd._mcit.ladder import Ladder
@@ -41,8 +43,10 @@ class JackknifeEvidence:
         self._spatial = np.array([level.cells is not None for level in levels])
 
         used = ladder.partition.time_blocks[table.step_has_data]
+        self._table = table
+        self._steps = np.bincount(used, minlength=table.shape[1]).astype(float)
         n_blocks = np.prod(self._shapes[:, [1, 3]], axis=1)
-        self._block_samples = ladder.moments[-1, ladder.starts[1] - 1] / n_blocks
+        self._block_samples = ladder.moments[-1, ladder.pooled] / n_blocks
         self._block_steps = len(used) / self._shapes[:, 1]
         # Only neighbours in time tie two parts together, so count the edges between parts.
         self._run = np.empty((2, len(levels)))
@@ -55,7 +59,7 @@ class JackknifeEvidence:
 
     def pooled(self, query: Query) -> Pooled:
         terms, ladder = terms_of(query, self._n_variables), self.ladder
-        z, _ = block_scores(ladder.moments, terms, 0, ladder.starts[1])
+        z, _ = block_scores(ladder.moments, terms, 0, ladder.starts[1], -1)
         _, variance, _, _, dof = dispersions(z, ladder.moments, self._shapes[:1], len(terms))[:, 0]
         if not variance > 0:
             return Pooled(0.0, math.inf, 1.0)
@@ -66,7 +70,7 @@ class JackknifeEvidence:
 
     def spread(self, query: Query) -> Spread:
         terms, ladder = terms_of(query, self._n_variables), self.ladder
-        z, ratio = block_scores(ladder.moments, terms, 0, ladder.starts[-1])
+        z, ratio = block_scores(ladder.moments, terms, 0, ladder.starts[-1], ladder.pooled)
         found = dispersions(z, ladder.moments, self._shapes, len(terms))
         if self._indices:
             found[:, self._untestable(query)] = np.nan
@@ -96,7 +100,10 @@ class JackknifeEvidence:
         inflation = spread.inflation[level]
         return Units(level, score, weight, information, at_most, at_least, ratio, inflation)
 
-    def _untestable(self, query: Query) -> np.ndarray:
+    def close_up(self, query: Query, region: NDArray[np.bool_]) -> float:
+        return close_up(self._table, terms_of(query, self._n_variables), self._steps, region)
+
+    def _untestable(self, query: Query) -> NDArray[np.bool_]:
         n_indices = sum(v in self._indices for v, _ in (query.x, query.y, *query.given))
         both = query.x[0] in self._indices and query.y[0] in self._indices
         too_short = self._block_steps < (n_indices + _SPARE_STEPS if n_indices else 0)
@@ -121,8 +128,8 @@ class JackknifeEvidence:
         if table.max_lag == 0:
             return 0.0
         terms = terms_of(Query((variable, 1), (variable, 0), ()), table.n_variables)
-        end = self.ladder.starts[1]
-        z = block_scores(self.ladder.moments, terms, end - 1, end)[0][0]
+        pooled = self.ladder.pooled
+        z = block_scores(self.ladder.moments, terms, pooled, pooled + 1, -1)[0][0]
         return 0.0 if math.isnan(z) else math.tanh(z)
 
 

@@ -56,6 +56,16 @@ class Ladder:
     """Per level, ``time block * n_parts + part`` of each finest time block, or -1."""
     partition: Partition
 
+    @property
+    def pooled(self) -> int:
+        """The column of all samples together."""
+        return int(self.starts[1]) - 1
+
+    def blocks_of(self, units: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
+        """The finest blocks that lie in some of a level's units (times, tiles)."""
+        times, tiles = self.units[level], self.tiles(level)
+        return units[times][:, tiles] & (times >= 0)[:, None] & (tiles >= 0)
+
     def of(self, values: Floats, level: int) -> Floats:
         """Shape one level's share of the columns as (time blocks, parts + 1, tiles)."""
         columns = values[self.starts[level] : self.starts[level + 1]]

@@ -20,8 +20,8 @@ from xhccd._mcit.verdict import Kind
 _SURELY_BELOW = 0.5
 # ...and within this many standard errors of nothing, allowing for this share of the full
 # strength, which leaks in through the blocks that an edge of the regime runs through.
-_ZERO_ERRORS = 2.0
-_LEAK = 0.1
+_ZERO_ERRORS = 1.3
+_LEAK = 0.07
 # A unit counts as off where its forecast is below this share of the full strength.
 _OFF_BELOW = 1 / 3
 # A reversing link passes through zero anyway. It is absent only if this share of the data is off.
@@ -76,7 +76,8 @@ def kind_of(
     # is noisy. At lag 0, either variable may be the cause.
     change = _log_ratio(off, ladder, log_ratio) - _log_ratio(on, ladder, log_ratio)
     faded = math.exp(change if directed else -abs(change))
-    gone = off.bound < on.mean * min(_SURELY_BELOW, faded)
+    # A mean below zero is luck, and no evidence against fading.
+    gone = off.bound < _SURELY_BELOW * on.mean and off.bound - min(off.mean, 0) < faded * on.mean
     return Kind.SWITCHING if gone and contrast.is_zero(off.mean, off.error, floor) else Kind.VARYING
 
 
@@ -96,8 +97,7 @@ def off_blocks(contrast: Contrast, ladder: Ladder) -> NDArray[np.bool_]:
     off = _off_units(contrast, units)
     if not contrast.reverses and not off.any():
         off = contrast.off.chosen
-    times, tiles = ladder.units[units.level], ladder.tiles(units.level)
-    return off[times][:, tiles] & (times >= 0)[:, None] & (tiles >= 0)
+    return ladder.blocks_of(off, units.level)
 
 
 def _off_units(contrast: Contrast, units: Units) -> NDArray[np.bool_]:

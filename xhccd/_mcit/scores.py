@@ -17,6 +17,9 @@ _BATCH = 64
 # A term whose variance falls below this share in a regression is a function of the others.
 _SINGULAR = 1e-10
 _MAX_CORRELATION = 1 - 1e-9
+# With less than this share of its usual variance a variable is at rest, as rain in a dry season.
+# Its anomaly is then only the fitted cycle, which correlates with anything.
+_DEAD = 4e-3
 
 
 def terms_of(query: Query, n_variables: int) -> NDArray[np.int64]:
@@ -33,15 +36,16 @@ def moment_matrix(moments: NDArray[Any], terms: NDArray[np.int64]) -> NDArray[An
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def block_scores(
-    moments: Floats, terms: NDArray[np.int64], start: int, stop: int
+    moments: Floats, terms: NDArray[np.int64], start: int, stop: int, reference: int = -1
 ) -> tuple[Floats, Floats]:
     """Fisher's z of x and y, and their variance ratio, after each block's own regression.
 
-    `moments` is (entries, blocks). Blocks without the samples or the variance for it give NaN.
+    `moments` is (entries, blocks). Blocks without the samples or the variance for it give NaN,
+    as do those with next to none of the variance of the block `reference`.
     """
     k = len(terms)
     x, y = k - 2, k - 1
-    z, ratio = np.empty(stop - start), np.empty(stop - start)
+    z, variance = np.empty(stop - start), np.empty((2, stop - start))
     work, floor = np.empty((k, k, _BATCH)), np.empty((k, _BATCH))
     inverse, factor = np.empty(_BATCH), np.empty(_BATCH)
     for first in range(start, stop, _BATCH):
@@ -69,7 +73,13 @@ def block_scores(
             xx, yy, at = work[x, x, b], work[y, y, b], first - start + b
             if moments[-1, first + b] > k + 1 and xx > floor[x, b] and yy > floor[y, b]:
                 r = min(max(work[y, x, b] / np.sqrt(xx * yy), -_MAX_CORRELATION), _MAX_CORRELATION)
-                z[at], ratio[at] = 0.5 * np.log((1 + r) / (1 - r)), xx / yy
+                z[at] = 0.5 * np.log((1 + r) / (1 - r))
             else:
-                z[at] = ratio[at] = np.nan
-    return z, ratio
+                z[at] = np.nan
+            variance[0, at], variance[1, at] = xx / work[0, 0, b], yy / work[0, 0, b]
+    if reference >= 0:
+        least_x, least_y = _DEAD * variance[:, reference - start]
+        for at in range(len(z)):
+            if variance[0, at] < least_x or variance[1, at] < least_y:
+                z[at] = np.nan
+    return z, variance[0] / variance[1]

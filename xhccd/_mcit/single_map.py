@@ -42,7 +42,7 @@ class MapEvidence:
 
     def pooled(self, query: Query) -> Pooled:
         terms = terms_of(query, len(self._samples) - 1)
-        z = block_scores(self.ladder.moments, terms, 0, 1)[0][0]
+        z = block_scores(self.ladder.moments, terms, 0, 1, -1)[0][0]
         dof = len(self._pixel) / self.inflation(query)[0] - len(terms)
         if math.isnan(z) or dof < 1:
             return Pooled(0.0, math.inf, 1.0)
@@ -50,7 +50,7 @@ class MapEvidence:
 
     def spread(self, query: Query) -> Spread:
         ladder, terms = self.ladder, terms_of(query, len(self._samples) - 1)
-        z, ratio = block_scores(ladder.moments, terms, 0, ladder.starts[-1])
+        z, ratio = block_scores(ladder.moments, terms, 0, ladder.starts[-1], ladder.pooled)
         p_values, skill, means = np.full((3, len(ladder.levels)), np.nan)
         spread = Spread(p_values, skill, means, self.inflation(query), z, ratio, len(terms))
         for level in range(1, len(ladder.levels)):
@@ -87,6 +87,10 @@ class MapEvidence:
             ratio=ladder.of(spread.ratio, level)[0],
             inflation=0.0,
         )
+
+    def close_up(self, query: Query, region: NDArray[np.bool_]) -> float:
+        """The finest tiles of a map are too small to have a correlation."""
+        return math.nan
 
     def inflation(self, query: Query) -> Floats:
         """Cells per independent sample, in the blocks of each level."""
