@@ -15,7 +15,7 @@ from xhccd._mcit.calibrated import CalibratedTest, Thresholds
 from xhccd._mcit.evidence import Evidence
 from xhccd._mcit.jackknife import JackknifeEvidence
 from xhccd._mcit.ladder import build_ladder
-from xhccd._mcit.paper import HYPERPARAMETERS, PaperTest, Scorer
+from xhccd._mcit.paper import HYPERPARAMETERS, PaperTest, PartialCorrelation, UserScore
 from xhccd._mcit.scores import moment_matrix
 from xhccd._mcit.single_map import MapEvidence
 from xhccd._mcit.verdict import Kind, MarkedTest, Query, Verdict
@@ -44,17 +44,20 @@ class Engine:
             )
 
         self.test: MarkedTest
-        self._scorer = Scorer(study.samples, options.score) if study.samples else None
+        self._user_score: UserScore | None = None
         if options.preset == "calibrated":
             thresholds = Thresholds(options.alpha, options.min_strength, n_pairs)
             self.test = CalibratedTest(self.evidence, thresholds, study.log_scale)
         else:
-            assert self._scorer is not None
+            assert study.samples is not None
+            self._sizes = HYPERPARAMETERS[options.preset]
+            if options.score is not None:
+                self._user_score = UserScore(study.samples, options.score)
             self.test = PaperTest(
-                self._scorer,
+                self._user_score or PartialCorrelation(study.samples),
                 study.pattern,
                 study.layout,
-                HYPERPARAMETERS[options.preset],
+                self._sizes,
                 alpha=options.alpha,
                 min_strength=options.min_strength,
                 bootstrap=options.bootstrap,
@@ -90,17 +93,18 @@ class Engine:
         return state_shares([indicator.probability for indicator in indicators], self._weight)
 
     def _residuals(self, queries: list[Query]) -> list[Residuals]:
-        if self._scorer is None or self._scorer.score is None:
+        if self._user_score is None:
             return residuals_of(self.study.table, self.pooled, queries)
         partition = self.study.partition
-        blocks, labels = self._scorer.samples.grouped(partition.time_blocks, partition.tiles)
+        tiles = self._user_score.samples.tiles(partition.time_blocks, partition.tiles)
         found = []
         for query in queries:
-            weight, score = np.zeros((2, *partition.shape), np.float32)
-            scored, values = self._scorer.own_scores(query, blocks)
-            weight.flat[labels[scored]] = np.diff(blocks.edges)[scored]
-            score.flat[labels[scored]] = np.tanh(values)
-            found.append(Residuals.of(weight, weight, weight * score, weight))
+            size = self._sizes.regime_size(len(query.given))
+            labels, counts, values = self._user_score.tile_scores(query, tiles, size)
+            weight, sums = np.zeros((2, *partition.shape), np.float32)
+            np.add.at(weight.reshape(-1), labels, counts)
+            np.add.at(sums.reshape(-1), labels, counts * np.tanh(values))
+            found.append(Residuals.of(weight, weight, sums, weight))
         return found
 
     def _check_samples(self) -> None:

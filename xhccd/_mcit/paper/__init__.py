@@ -3,6 +3,7 @@
 from xhccd._mcit.paper.blocks import Samples
 from xhccd._mcit.paper.hyperparameters import HYPERPARAMETERS
 from xhccd._mcit.paper.marked import PaperTest
-from xhccd._mcit.paper.scoring import Score, Scorer
+from xhccd._mcit.paper.scoring import PartialCorrelation
+from xhccd._mcit.paper.user_score import UserScore
 
-__all__ = ["HYPERPARAMETERS", "PaperTest", "Samples", "Score", "Scorer"]
+__all__ = ["HYPERPARAMETERS", "PaperTest", "PartialCorrelation", "Samples", "UserScore"]

@@ -1,11 +1,8 @@
-"""Cut the samples into blocks of about one size, as a pattern prescribes."""
+"""The samples in memory, and blocks of them."""
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +10,36 @@ from numpy.typing import NDArray
 from xhccd._blocks.partition import Labels
 from xhccd._mcit.scores import Floats
 from xhccd._mcit.verdict import Query
-from xhccd.patterns import Labelling, Layout, Pattern, Tiling
-
-# A block may fall short of the size asked for by this factor, as at a coast or a gap.
-_SHORTFALL = 0.75
 
 
-class Blocks(NamedTuple):
-    """Block b holds the samples ``order[edges[b]:edges[b + 1]]``."""
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The first ``counts[0]`` samples in `order` form a block, the next ``counts[1]`` another."""
 
     order: Labels
-    edges: Labels
+    counts: Labels
+
+    @property
+    def edges(self) -> Labels:
+        return np.r_[0, np.cumsum(self.counts)]
+
+    def split(self, size: int) -> tuple[Blocks, Labels]:
+        """Cut each block into as many even pieces as can hold `size`, and give their parents."""
+        pieces = np.maximum(self.counts // size, 1)
+        parent = np.repeat(np.arange(len(pieces)), pieces)
+        counts = (self.counts[parent] + _ranks(pieces)) // pieces[parent]
+        return Blocks(self.order, counts), parent
+
+    def trimmed(self, counts: Labels) -> Blocks:
+        """Keep the first `counts` samples of each block, and drop the blocks that keep none."""
+        kept = _ranks(self.counts) < np.repeat(counts, self.counts)
+        return Blocks(self.order[kept], counts[counts > 0])
+
+    def equalised(self) -> Blocks:
+        """Trim the blocks to the one size that keeps the most samples."""
+        sizes = np.sort(self.counts)[::-1]
+        size = sizes[np.argmax(sizes * np.arange(1, len(sizes) + 1))]
+        return self.trimmed(np.where(self.counts >= size, size, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,58 +66,25 @@ class Samples:
         nodes = (*query.given, query.x, query.y)
         return np.array([v * self.values[0].size - lag * self.values.shape[-1] for v, lag in nodes])
 
-    def grouped(
-        self, time: Labels, cells: Labels, size: int | None = None
-    ) -> tuple[Blocks, Labels]:
-        """Blocks of a tiling, cut into pieces of `size` if given, and the label of each."""
+    def table(self, query: Query, targets: Labels) -> Floats:
+        """A row for each target, with the conditions, x and y as columns."""
+        return self.values.reshape(-1)[targets[:, None] + self.offsets(query)]
+
+    def tiles(self, time: Labels, cells: Labels) -> Labels:
+        """The tile of each target under a time labelling times a cell labelling, or -1."""
         _, step, cell = np.unravel_index(self.targets, self.values.shape[1:])
-        labels = np.where(
-            (time[step] < 0) | (cells[cell] < 0), -1, time[step] * (cells.max() + 1) + cells[cell]
-        )
-        order = np.lexsort((step, cell, labels))
-        order = order[labels[order] >= 0]
-        names, starts, counts = np.unique(labels[order], return_index=True, return_counts=True)
-        pieces = np.ones_like(counts)
-        if size is not None:
-            pieces = np.maximum(counts // size, counts >= _SHORTFALL * size)
-        order = order[np.repeat(pieces > 0, counts)]
-        counts = np.where(pieces > 0, counts, 0)
-        starts = np.cumsum(counts) - counts
-        block = np.repeat(np.arange(len(names)), pieces)
-        piece = np.arange(len(block)) - (np.cumsum(pieces) - pieces)[block]
-        edges = np.r_[starts[block] + counts[block] * piece // pieces[block], len(order)]
-        return Blocks(self.targets[order], edges), names[block]
+        outside = (time[step] < 0) | (cells[cell] < 0)
+        return np.where(outside, -1, time[step] * (cells.max() + 1) + cells[cell])
+
+    def grouped(self, tiles: Labels) -> tuple[Blocks, Labels]:
+        """One block for each tile, sorted by cell and then by time, and the label of each."""
+        _, step, cell = np.unravel_index(self.targets, self.values.shape[1:])
+        order = np.lexsort((step, cell, tiles))
+        order = order[tiles[order] >= 0]
+        labels, counts = np.unique(tiles[order], return_counts=True)
+        return Blocks(self.targets[order], counts), labels
 
 
-def cut_blocks(samples: Samples, pattern: Pattern, layout: Layout, size: int) -> list[Blocks]:
-    """One set of blocks for each kind of tiling that the pattern offers."""
-    n_members = samples.values.shape[1]
-    layout = replace(
-        layout,
-        min_steps=math.ceil(size / (n_members * layout.n_cells)),
-        min_cells=math.ceil(size / (n_members * layout.n_steps)),
-    )
-    ladders: dict[tuple[int, int], list[Tiling]] = defaultdict(list)
-    for tiling in pattern.tilings(layout):
-        ladders[_family(tiling.time), _family(tiling.cells)].append(tiling)
-
-    def misfit(tiling: Tiling) -> tuple[bool, float]:
-        counts = (len(np.unique(cut.labels)) for cut in (tiling.time, tiling.cells) if cut)
-        mean = n_members * layout.n_steps * layout.n_cells / math.prod(counts)
-        return mean < _SHORTFALL * size, abs(mean - size)
-
-    chosen = (min(ladder, key=misfit) for ladder in ladders.values())
-    return [
-        samples.grouped(
-            _labels(tiling.time, layout.n_steps), _labels(tiling.cells, layout.n_cells), size
-        )[0]
-        for tiling in chosen
-    ]
-
-
-def _family(cut: Labelling | None) -> int:
-    return id(cut if cut is None or cut.position is None else cut.position)
-
-
-def _labels(cut: Labelling | None, length: int) -> Labels:
-    return np.zeros(length, np.int64) if cut is None else np.asarray(cut.labels, np.int64)
+def _ranks(counts: Labels) -> Labels:
+    """Number the members of each group from zero."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

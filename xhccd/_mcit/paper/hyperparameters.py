@@ -1,4 +1,4 @@
-"""The paper's two hyperparameter sets (appendix "Hyperparameter Policy")."""
+"""The paper's two hyperparameter sets (its sections "Semi-Heuristic Hyperparameter Choices")."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from dataclasses import dataclass
 QUANTILE = 0.1
 """The paper's beta, before it is raised to use up the slack of a discrete test."""
 MIN_BLOCKS = 5
-"""Blocks that the homogeneity test is given at least, and that a mean below the cutoff needs."""
+"""The paper's fewest blocks for the homogeneity test. It gives no number for a mean below the
+cutoff, so the same serves there."""
+# The paper's homogeneity blocks grow by this much for each condition, in both sets.
+_HOMOGENEITY_GROWTH = 1.5
 # Fisher's z needs some samples to spare, however short the record.
 _SPARE_SAMPLES = 6
 
@@ -25,8 +28,8 @@ class Hyperparameters:
     cutoff_growth: float
 
     def homogeneity_size(self, n_samples: int, n_given: int) -> int:
-        size = min(self.homogeneity_base(n_samples) + 1.5 * n_given, n_samples // MIN_BLOCKS)
-        return max(round(size), n_given + _SPARE_SAMPLES)
+        size = round(self.homogeneity_base(n_samples) + _HOMOGENEITY_GROWTH * n_given)
+        return min(max(min(size, n_samples // MIN_BLOCKS), n_given + _SPARE_SAMPLES), n_samples)
 
     def regime_size(self, n_given: int) -> int:
         return round(self.regime_base + self.regime_growth * n_given)

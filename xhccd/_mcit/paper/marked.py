@@ -5,16 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from xhccd._mcit.evidence import Pooled
-from xhccd._mcit.paper.blocks import Blocks, cut_blocks
 from xhccd._mcit.paper.hyperparameters import Hyperparameters
-from xhccd._mcit.paper.hypotheses import homogeneity_p_value, is_implied, is_weak_regime
+from xhccd._mcit.paper.hypotheses import homogeneity_p_value, is_implied, weakest_regime
 from xhccd._mcit.paper.scoring import Scorer, Scores
+from xhccd._mcit.paper.tilings import Tiled, Tilings
 from xhccd._mcit.verdict import Kind, Outcome, Query, Verdict
 from xhccd.patterns import Layout, Pattern
+
+
+class _Homogeneity(NamedTuple):
+    p_value: float
+    tiled: Tiled | None
+    """The tiling that speaks most against it."""
 
 
 class PaperTest:
@@ -31,109 +37,99 @@ class PaperTest:
         min_strength: float,
         bootstrap: bool,
     ) -> None:
-        self._scorer, self._pattern, self._layout, self._sizes = scorer, pattern, layout, sizes
+        self._scorer, self._sizes = scorer, sizes
         self._alpha, self._floor, self._bootstrap = alpha, math.atanh(min_strength), bootstrap
-        self._n_samples = len(scorer.samples.targets)
-        self._blocks: dict[int, list[Blocks]] = {}
+        # A simulated distribution holds for one block size only.
+        self._tilings = Tilings(scorer.samples, pattern, layout, equal=bootstrap)
         self._verdicts: dict[Query, Verdict] = {}
-        self._tiling: dict[Query, int] = {}
+        self._homogeneities: dict[Query, _Homogeneity] = {}
 
     def mark(self, query: Query) -> Verdict:
         if query not in self._verdicts:
-            self._verdicts[query] = self._marked_test(query)
+            p_homogeneous = self._homogeneity(query).p_value
+            verdict = replace(self._dependence(query, self._alpha), p_homogeneous=p_homogeneous)
+            is_homogeneous = p_homogeneous > self._alpha
+            self._verdicts[query] = verdict if is_homogeneous else self._regimes(query, verdict)
         return self._verdicts[query]
 
-    def _marked_test(self, query: Query) -> Verdict:
-        verdict = self._dependence(query, self._alpha)
-        p_homogeneous = self._homogeneity(query)
-        if p_homogeneous > self._alpha:
-            return replace(verdict, p_homogeneous=p_homogeneous)
-
-        n_given = len(query.given)
-        cutoff = self._sizes.cutoff(n_given)
-        scores, sign = self._scores(query, self._sizes.regime_size(n_given), self._tiling[query])
-        scores = _finite(scores)
-        p_value = min(verdict.p_value, p_homogeneous)
-        below = scores.values < cutoff
-        on, off = (
-            math.tanh(sign * scores.values[part].mean()) if part.any() else verdict.strength
-            for part in (~below, below)
-        )
-        if is_weak_regime(scores, cutoff, self._alpha):
-            return Verdict(
-                Outcome.DEPENDENT, Kind.VARYING, verdict.strength, p_value, p_homogeneous, off
-            )
-        return Verdict(Outcome.REGIME, Kind.SWITCHING, on, p_value, p_homogeneous, off)
-
     def screen(self, query: Query, alpha: float) -> Verdict:
+        """The paper's "keep" setting for PC1: homogeneity is tested at the usual level."""
         verdict = self._dependence(query, alpha)
         if (
             verdict.outcome is Outcome.INDEPENDENT
-            and (p := self._homogeneity(query)) <= self._alpha
+            and (p := self._homogeneity(query).p_value) <= self._alpha
         ):
             return Verdict(Outcome.DEPENDENT, Kind.VARYING, verdict.strength, p, p)
         return verdict
 
     def implies(self, off: Sequence[Query], then: Query) -> bool:
+        """All tests are scored on the same blocks, of the largest size that any of them needs."""
         n_given = max(len(query.given) for query in (*off, then))
         size, cutoff = self._sizes.regime_size(n_given), self._sizes.cutoff(n_given)
-        *others, scores = (self._scores(q, size, self._tiling[then])[0] for q in (*off, then))
+        # The blocks must fit the regimes in `off`. If those lie differently, `then` mixes them.
+        fitting = {self._tiled(query, size) for query in off}
+        tiled = fitting.pop() if len(fitting) == 1 else self._tiled(then, size)
+        *others, scores = (self._scores(query, tiled)[0] for query in (*off, then))
         chosen = np.logical_and.reduce([other.values < cutoff for other in others])
-        return is_implied(_finite(scores), chosen[np.isfinite(scores.values)], cutoff, self._alpha)
+        return is_implied(scores.finite(), chosen[np.isfinite(scores.values)], cutoff, self._alpha)
 
     def _dependence(self, query: Query, alpha: float) -> Verdict:
-        pooled = self._pooled(query)
+        """The ordinary independence test, on all samples."""
+        pooled = self._scorer.pooled(query, self._homogeneity_size(query))
         r, p_value = math.tanh(pooled.z), pooled.p_value(pooled.z)
         if p_value <= alpha and abs(pooled.z) >= self._floor:
             return Verdict(Outcome.DEPENDENT, Kind.STEADY, r, p_value, weakest=r)
         return Verdict(Outcome.INDEPENDENT, Kind.ABSENT, r, p_value, weakest=r)
 
-    def _pooled(self, query: Query) -> Pooled:
-        targets, n_given = self._scorer.samples.targets, len(query.given)
-        if self._scorer.score is None:
-            scores = self._scorer.scores(query, Blocks(targets, np.array([0, len(targets)])))
-            return Pooled(float(np.nan_to_num(scores.values[0])), scores.errors[0], math.inf)
-        # A user's score may be costly on all samples at once, so its block scores are averaged.
-        size = self._sizes.homogeneity_size(len(targets), n_given)
-        scores = self._scorer.scores(query, Blocks(targets, np.arange(0, len(targets) + 1, size)))
-        assert scores.null is not None
-        share = 1 / len(scores.values) + 1 / len(scores.null)
-        return Pooled(scores.values.mean(), scores.errors[0] * math.sqrt(share), math.inf)
+    def _homogeneity(self, query: Query) -> _Homogeneity:
+        """Test each of the pattern's tilings, which share the level evenly."""
+        if query not in self._homogeneities:
+            tilings = self._tilings.of_size(self._homogeneity_size(query))
+            p_values = {
+                tiled: len(tilings) * self._binomial_test(query, tiled, self._alpha / len(tilings))
+                for tiled in tilings
+            }
+            best = min(p_values, key=p_values.__getitem__, default=None)
+            self._homogeneities[query] = _Homogeneity(min([1.0, *p_values.values()]), best)
+        return self._homogeneities[query]
 
-    def _homogeneity(self, query: Query) -> float:
-        """Test each tiling of the pattern, and remember the one that fits best."""
-        size = self._sizes.homogeneity_size(self._n_samples, len(query.given))
-        n_tilings = len(self._cut(size))
-        if n_tilings == 0:
-            return 1.0
-        drawn = None
-        if self._bootstrap:
-            drawn = _finite(self._scorer.scores(query, self._scorer.random_blocks(query, size)))
-        p_values = []
-        for tiling in range(n_tilings):
-            scores, sign = self._scores(query, size, tiling)
-            bootstrap = sign * drawn.values if drawn and len(drawn.values) else None
-            p_values.append(
-                homogeneity_p_value(_finite(scores), self._alpha / n_tilings, bootstrap)
-            )
-        self._tiling[query] = int(np.argmin(p_values))
-        return min(min(p_values) * n_tilings, 1.0)
+    def _binomial_test(self, query: Query, tiled: Tiled, alpha: float) -> float:
+        scores, sign = self._scores(query, tiled)
+        if not self._bootstrap:
+            return homogeneity_p_value(scores.finite(), alpha)
+        drawn = self._scorer.bootstrap(query, int(tiled.blocks.counts[0]))
+        return homogeneity_p_value(scores.finite(), alpha, sign * drawn.values)
 
-    def _scores(self, query: Query, size: int, tiling: int) -> tuple[Scores, float]:
+    def _regimes(self, query: Query, overall: Verdict) -> Verdict:
+        """Tell a true regime from a weak one, once homogeneity is rejected."""
+        n_given = len(query.given)
+        size, cutoff = self._sizes.regime_size(n_given), self._sizes.cutoff(n_given)
+        scores, sign = self._scores(query, self._tiled(query, size))
+        low = weakest_regime(scores.finite(), cutoff, self._alpha)
+        verdict = replace(
+            overall,
+            p_value=min(overall.p_value, overall.p_homogeneous),
+            weakest=overall.strength if math.isnan(low.mean) else math.tanh(sign * low.mean),
+        )
+        high = scores.values[scores.values >= cutoff]
+        on = math.tanh(sign * high.mean()) if len(high) else overall.strength
+        if low.accepted:
+            return replace(verdict, outcome=Outcome.REGIME, kind=Kind.SWITCHING, strength=on)
+        if low.mean < low.lower:
+            return replace(verdict, outcome=Outcome.DEPENDENT, kind=Kind.REVERSING, strength=on)
+        return replace(verdict, outcome=Outcome.DEPENDENT, kind=Kind.VARYING)
+
+    def _homogeneity_size(self, query: Query) -> int:
+        return self._sizes.homogeneity_size(len(self._scorer.samples.targets), len(query.given))
+
+    def _tiled(self, query: Query, size: int) -> Tiled | None:
+        """The tiling that fits a query's regimes best, with blocks of this size."""
+        best = self._homogeneity(query).tiled
+        return best and self._tilings.resized(best, size)
+
+    def _scores(self, query: Query, tiled: Tiled | None) -> tuple[Scores, float]:
         """Block scores, turned so that their mean is positive, and the sign that did it."""
-        tilings = self._cut(size)
-        empty = Blocks(np.zeros(0, np.int64), np.zeros(1, np.int64))
-        scores = self._scorer.scores(query, tilings[tiling] if tiling < len(tilings) else empty)
-        sign = math.copysign(1, np.nansum(scores.values))
-        null = None if scores.null is None else sign * scores.null
-        return Scores(sign * scores.values, scores.errors, null), sign
-
-    def _cut(self, size: int) -> list[Blocks]:
-        if size not in self._blocks and self._pattern is not None:
-            self._blocks[size] = cut_blocks(self._scorer.samples, self._pattern, self._layout, size)
-        return self._blocks.get(size, [])
-
-
-def _finite(scores: Scores) -> Scores:
-    scored = np.isfinite(scores.values)
-    return replace(scores, values=scores.values[scored], errors=scores.errors[scored])
+        if tiled is None:
+            return Scores(np.zeros(0), np.zeros(0)), 1.0
+        scores = self._scorer.scores(query, tiled.blocks)
+        return scores.times(scores.sign), scores.sign

@@ -1,32 +1,28 @@
-"""Dependence scores of blocks of samples: the partial correlation, or a user's own."""
+"""Dependence scores of blocks of samples, and the built-in one: the partial correlation."""
 
 from __future__ import annotations
 
-import itertools
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
 from xhccd._blocks.partition import Labels
-from xhccd._errors import InputError
+from xhccd._mcit.evidence import Pooled
 from xhccd._mcit.paper.blocks import Blocks, Samples
 from xhccd._mcit.scores import Floats, block_scores
 from xhccd._mcit.verdict import Query
 
-Score = Callable[[Floats, Floats, Floats], float]
-"""A function of a block's x (samples,), y (samples,) and conditions (samples, k)."""
-
 # Random blocks behind a bootstrap quantile or a null distribution; more if the data have more.
-_MIN_DRAWS = 600
+# This many give the mean of a score to a twentieth of its spread.
+_MIN_DRAWS = 400
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Block scores on the scale of Fisher's z, zero on average under independence."""
+    """Block scores on the scale of Fisher's z, zero on average under independence, or NaN."""
 
     values: Floats
     errors: Floats
@@ -34,69 +30,71 @@ class Scores:
     null: Floats | None = None
     """Standardised draws under independence, unless they are known to be normal."""
 
+    @property
+    def sign(self) -> float:
+        return -1.0 if np.nansum(self.values) < 0 else 1.0
 
-class Scorer:
-    """Scores blocks. Its random draws depend on the query alone, so every run agrees."""
+    def times(self, sign: float) -> Scores:
+        null = None if self.null is None else sign * self.null
+        return Scores(sign * self.values, self.errors, null)
 
-    def __init__(self, samples: Samples, score: Score | None) -> None:
-        self.samples, self.score = samples, score
-        self._flat = samples.values.reshape(-1)
-        self._nulls: dict[tuple[Query, int], Floats] = {}
+    def finite(self) -> Scores:
+        scored = np.isfinite(self.values)
+        return replace(self, values=self.values[scored], errors=self.errors[scored])
+
+
+class Scorer(Protocol):
+    """The paper's dependence estimator."""
+
+    samples: Samples
 
     def scores(self, query: Query, blocks: Blocks) -> Scores:
-        counts = np.diff(blocks.edges)
-        errors = np.maximum(counts - 3 - len(query.given), 1) ** -0.5
-        if self.score is None or not len(counts):
-            return Scores(self.correlations(query, blocks), errors)
-        # A user's score is put on the same scale by its distribution with x shuffled.
-        size = int(np.median(counts))
-        if (query, size) not in self._nulls:
-            drawn = self.random_blocks(query, size)
-            self._nulls[query, size] = self._own(query, drawn, np.roll(drawn.order, size))
-        null = self._nulls[query, size]
-        centre, spread = null.mean(), null.std()
-        if not spread > 0:
-            raise InputError(
-                "score= returns the same value for every block, so it can test nothing."
-            )
-        values = (self._own(query, blocks, blocks.order) - centre) / spread * np.median(errors)
-        return Scores(values, errors, (null - centre) / spread)
+        """Score each block on its own."""
 
-    def own_scores(self, query: Query, blocks: Blocks) -> tuple[NDArray[np.bool_], Floats]:
-        """Which blocks are not mere remnants, and their scores."""
-        counts = np.diff(blocks.edges)
-        scored = counts >= max(np.median(counts) / 2, len(query.given) + 4)
-        kept = Blocks(blocks.order[np.repeat(scored, counts)], np.r_[0, np.cumsum(counts[scored])])
-        return scored, self.scores(query, kept).values
+    def bootstrap(self, query: Query, size: int) -> Scores:
+        """Score `random_blocks`."""
 
-    def correlations(self, query: Query, blocks: Blocks) -> Floats:
-        """Fisher's z of each block, or NaN."""
-        offsets = self.samples.offsets(query)
-        moments = _block_moments(self._flat, offsets, blocks.order, blocks.edges)
-        return block_scores(moments, np.arange(len(offsets) + 1), 0, moments.shape[1])[0]
+    def pooled(self, query: Query, size: int) -> Pooled:
+        """Score all samples together, by way of blocks of this size if need be."""
 
-    def random_blocks(self, query: Query, size: int) -> Blocks:
-        """Blocks drawn from all samples, and so aligned with no regime."""
-        random = np.random.default_rng(zlib.crc32(repr((query, size)).encode()))
+
+@dataclass
+class PartialCorrelation:
+    """Fisher's z, after each block's own regression on the conditions."""
+
+    samples: Samples
+
+    def scores(self, query: Query, blocks: Blocks) -> Scores:
+        flat, offsets = self.samples.values.reshape(-1), self.samples.offsets(query)
+        moments = _block_moments(flat, offsets, blocks.order, blocks.edges)
+        values, _ = block_scores(moments, np.arange(len(offsets) + 1), 0, len(blocks.counts))
+        return Scores(values, fisher_error(blocks.counts, query))
+
+    def bootstrap(self, query: Query, size: int) -> Scores:
+        return self.scores(query, random_blocks(self.samples, size, seeded(query, size))).finite()
+
+    def pooled(self, query: Query, size: int) -> Pooled:
         targets = self.samples.targets
-        per_round = max(len(targets) // size, 1)
-        rounds = -(-_MIN_DRAWS // per_round)
-        order = np.concatenate(
-            [random.permutation(targets)[: per_round * size] for _ in range(rounds)]
-        )
-        return Blocks(order, np.arange(0, len(order) + 1, size))
+        scores = self.scores(query, Blocks(targets, np.array([len(targets)])))
+        return Pooled(float(np.nan_to_num(scores.values[0])), float(scores.errors[0]), np.inf)
 
-    def _own(self, query: Query, blocks: Blocks, x_order: Labels) -> Floats:
-        assert self.score is not None
-        offsets = self.samples.offsets(query)
-        x, y = self._flat[x_order + offsets[-2]], self._flat[blocks.order + offsets[-1]]
-        given = self._flat[blocks.order[:, None] + offsets[:-2]]
-        found = [
-            self.score(x[a:b], y[a:b], given[a:b]) for a, b in itertools.pairwise(blocks.edges)
-        ]
-        if any(np.ndim(value) or value is None or not np.isfinite(value) for value in found):
-            raise InputError("score=(x, y, z) must return one finite number for every block.")
-        return np.array(found, float)
+
+def fisher_error(counts: Labels, query: Query) -> Floats:
+    """The standard deviation of Fisher's z in blocks of these sizes."""
+    return np.maximum(counts - 3 - len(query.given), 1) ** -0.5
+
+
+def seeded(query: Query, size: int) -> np.random.Generator:
+    """Draws that depend on the question alone, so that every run agrees."""
+    return np.random.default_rng(zlib.crc32(np.r_[query.x, query.y, *query.given, size].tobytes()))
+
+
+def random_blocks(samples: Samples, size: int, random: np.random.Generator) -> Blocks:
+    """Deal all samples into blocks, which so align with no regime, as often as it takes."""
+    per_deal = len(samples.targets) // size
+    deals = -(-_MIN_DRAWS // per_deal)
+    order = [random.permutation(samples.targets)[: per_deal * size] for _ in range(deals)]
+    return Blocks(np.concatenate(order), np.full(deals * per_deal, size))
 
 
 @numba.njit(cache=True, nogil=True)
