@@ -108,5 +108,5 @@ def test_ctrl_c_stops_input_in_memory_after_one_piece():
 
     source = Interrupting(np.zeros((1, 240, 5)))
     with pytest.raises(KeyboardInterrupt):
-        fit(make_fields([source]), sizes=Sizes(large_piece=1))
+        fit(make_fields([source]), sizes=Sizes(large_piece=1, min_steps=12))
     assert source.reads.mean() == 0.1

@@ -13,10 +13,12 @@ class Sizes:
     """Chunks are merged up to this many values, so that a task far outlasts its scheduling."""
     large_piece: int = 2**25
     """They are split above this, to keep several cores busy and answer Ctrl-C within a second."""
-    min_steps: int = 12
-    """A series' sums are as large as 30 float32 values: with fewer steps they would dominate."""
-    max_series: int = 2**18
-    """Keeps the sums of one piece near 30 MB."""
+    min_steps: int = 6
+    """A series' sums are as large as 30 float32 values, so shorter chunks are merged. At 0.25
+    degrees, 12 steps took 150 MB more and were no faster."""
+    max_series: int = 2**19
+    """Keeps the sums of one piece near 50 MB. Below 32 MB glibc holds on to them once they are
+    freed, which at 0.25 degrees raised the peak by 0.7 GB."""
     max_carried: int = 2**24
     """The first pass carries the sample for robust fits up to this many values (128 MB). On a
     finer grid the chunks that hold it are read again, and only if a variable is ranked."""
