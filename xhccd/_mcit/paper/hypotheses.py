@@ -26,15 +26,21 @@ def homogeneity_p_value(scores: Scores, alpha: float, bootstrap: Floats | None =
     n_blocks, n_draws = len(scores.values), None if bootstrap is None else len(bootstrap)
     if n_blocks < 2 or n_draws == 0:
         return 1.0
-    beta, mean = _sharpest_beta(n_blocks, n_draws, alpha), scores.values.mean()
+    # Under a user's score, a block that mixes regimes can lie almost as low as one that is off.
+    # So the high blocks count too.
+    sides = 1 if scores.null is None else 2
+    beta = _sharpest_beta(sides * QUANTILE, n_blocks, n_draws, alpha)
+    mean = scores.values.mean()
     if bootstrap is None:
-        quantile = mean + special.ndtri(beta) * scores.errors
+        outside = scores.values < mean + special.ndtri(beta) * scores.errors
     else:
-        # Consecutive samples of a series understate a lagged dependence, and random ones do not.
-        bias = min(mean - bootstrap.mean(), 0)
-        quantile = np.quantile(bootstrap, beta, method="weibull") + bias
-    below = int(np.count_nonzero(scores.values < quantile))
-    return float(_tails(n_blocks, n_draws, beta)[below])
+        low, high = np.quantile(bootstrap, [beta / sides, 1 - beta / sides], method="weibull")
+        # Consecutive samples of a series bias a lagged score, and random ones do not.
+        bias = mean - bootstrap.mean()
+        outside = scores.values < low + min(bias, 0)
+        if sides == 2:
+            outside |= scores.values > high + max(bias, 0)
+    return float(_tails(n_blocks, n_draws, beta)[np.count_nonzero(outside)])
 
 
 @dataclass(frozen=True)
@@ -84,17 +90,17 @@ def _acceptance(
 
 
 @lru_cache
-def _sharpest_beta(n_blocks: int, n_draws: int | None, alpha: float) -> float:
+def _sharpest_beta(start: float, n_blocks: int, n_draws: int | None, alpha: float) -> float:
     """Raise beta as far as the critical count stays the same, so that no power is wasted."""
     level = alpha * _JUST_BELOW
-    rare = np.flatnonzero(_tails(n_blocks, n_draws, QUANTILE) < level)
+    rare = np.flatnonzero(_tails(n_blocks, n_draws, start) < level)
     if not len(rare):
-        return QUANTILE
+        return start
 
     def excess(beta: float) -> float:
         return _tails(n_blocks, n_draws, beta)[rare[0]] - level
 
-    return float(optimize.brentq(excess, QUANTILE, _JUST_BELOW))
+    return float(optimize.brentq(excess, start, _JUST_BELOW))
 
 
 def _tails(n: int, n_draws: int | None, beta: float) -> Floats:
