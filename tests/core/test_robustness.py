@@ -7,8 +7,9 @@ from itertools import combinations
 import pytest
 
 from tests.oracle import INDEPENDENT, REGIME, STEADY, VARYING, Model, Oracle, link_of
-from xhccd._backends import LAGGED_METHODS, METHODS, Search
-from xhccd._core import ledger, run_hccd, state_graphs
+from xhccd._backends import LAGGED_METHODS, METHODS, Knowledge, Search
+from xhccd._core import State, ledger, run_hccd, state_graphs
+from xhccd._core.orientation import transfer_orientations
 from xhccd._errors import InputError
 from xhccd._mcit.verdict import Kind, Link, make_query
 
@@ -134,6 +135,29 @@ def test_states_that_disagree_on_a_direction_transfer_nothing():
 
     assert Link(1, 2, 0) in noted(found, "no consistent direction")
     assert set(found.union.values()) == {"o-o"}
+
+
+@pytest.mark.parametrize(
+    ("union", "other", "shown"),
+    [
+        (["-->", "o-o", "o-o"], ["<--", "o-o"], ["x-x", "o-o", "o-o"]),
+        (["-->", "-->", "o-o"], ["x-x", "-->"], ["x-x", "-->", "o-o"]),
+        (["-->", "o-o", "<--"], ["-->", "-->"], ["x-x", "o-o", "x-x"]),
+        (["-->", "o-o", "o-o"], ["<->", "o-o"], ["x->", "o-o", "o-o"]),
+    ],
+    ids=["reversed", "in conflict", "closing a cycle", "confounded"],
+)
+def test_an_arrow_that_a_state_contradicts_is_not_shown(union, other, shown):
+    links = [Link(0, 1, 0), Link(1, 2, 0), Link(0, 2, 0)]
+    states = [
+        State(frozenset(), dict(zip(links, union, strict=True))),
+        State(frozenset(links[2:]), dict(zip(links[:2], other, strict=True))),
+    ]
+
+    (found, _), notes = transfer_orientations(states, Knowledge(), complete=True)
+
+    assert list(found.graph.values()) == shown
+    assert links[0] in notes[0].links
 
 
 def test_colliders_that_conflict_are_marked_and_noted():

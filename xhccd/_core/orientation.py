@@ -23,7 +23,8 @@ def transfer_orientations(
         for link in union
     }
     conflicts = {link for link, mark in union.items() if "x" in mark}
-    disputed = {link for link, mark in merged.items() if "x" in mark} | _links_on_cycles(merged)
+    cyclic = _links_on_cycles(merged)
+    disputed = {link for link, mark in merged.items() if "x" in mark} | cyclic
 
     notes = [
         *notes_on(
@@ -39,14 +40,27 @@ def transfer_orientations(
         *notes_on(
             disputed - conflicts,
             "The states give no consistent direction for {}. The union graph may be cyclic, so "
-            "no orientations are transferred between states.",
+            "contradicted marks are shown as x, and no orientations are transferred.",
         ),
     ]
-    if complete and not disputed:
+    if disputed:
+        merged |= dict.fromkeys(cyclic - set(map(link_of, knowledge.directions)), CONFLICT)
+        return [_without_disputed_marks(state, merged) for state in states], notes
+    if complete:
         states = [
             State(state.off, {link: merged[link] for link in state.graph}) for state in states
         ]
     return states, notes
+
+
+def _without_disputed_marks(state: State, merged: Graph) -> State:
+    """Put an x on each end that another state contradicts. A circle claims nothing, and stays."""
+
+    def end(link: Link, position: int) -> str:
+        own = state.graph[link][position]
+        return "x" if own != "o" and merged[link][position] == "x" else own
+
+    return State(state.off, {link: f"{end(link, 0)}-{end(link, 2)}" for link in state.graph})
 
 
 def _links_on_cycles(graph: Graph) -> set[Link]:
