@@ -16,7 +16,6 @@ add_module_names = False
 autodoc_member_order = "bysource"
 # The docstrings give the types in words.
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 
