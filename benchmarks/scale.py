@@ -181,7 +181,7 @@ def workers(run: Run) -> None:
     """A dask.distributed cluster of one worker, and of two."""
     from distributed import Client, LocalCluster
 
-    ds = lazy_fields(0.1 if run.quick else 0.8, ONE_DEGREE)
+    ds = lazy_fields(0.2 if run.quick else 0.4, ONE_DEGREE)
     title = f"LocalCluster, one thread per worker: {_describe(ds)}"
     print_header(title, "Workers", "Seconds", "Speed-up")
     times = []
