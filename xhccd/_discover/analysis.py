@@ -11,7 +11,7 @@ import xarray as xr
 from xhccd._backends import Graph, Search
 from xhccd._blocks.partition import Labels
 from xhccd._core import Structure, run_hccd
-from xhccd._discover.caveats import caveats
+from xhccd._discover.caveats import caveats, unplaced
 from xhccd._discover.engine import Engine
 from xhccd._discover.options import Options
 from xhccd._discover.study import Study
@@ -41,16 +41,16 @@ def analyse(study: Study, search: Search, options: Options, blocks: Blocks) -> R
             observed_states=lambda queries: list(engine.state_shares(queries)),
             on_test=advance,
         )
-    names = study.names
+    names, links = study.names, _links(engine, structure)
     numbers = {query: number for number, query in enumerate(structure.tests)}
     decisive = set(structure.decisive.values())
     return Record(
         variables=names,
-        links=_links(engine, structure),
+        links=links,
         blocks=blocks,
         states=_states(engine, structure),
         tests=tuple(
-            test_record(names, query, verdict, query in decisive)
+            _test_record(names, query, verdict, query in decisive)
             for query, verdict in structure.tests.items()
         ),
         implications=tuple(
@@ -63,6 +63,7 @@ def analyse(study: Study, search: Search, options: Options, blocks: Blocks) -> R
             *caveats(
                 engine, options, [structure.decisive[link] for link in structure.union], search
             ),
+            *unplaced(links),
             *(
                 note.text.format(*(_name(names, link, structure.union) for link in note.links))
                 for note in structure.notes
@@ -94,7 +95,9 @@ def on_input(position: xr.DataArray | None, labels: Labels) -> xr.DataArray | No
     return position.copy(deep=False, data=np.append(labels, -1).astype(np.int32)[position.values])
 
 
-def test_record(names: Sequence[str], query: Query, verdict: Verdict, decisive: bool) -> TestRecord:
+def _test_record(
+    names: Sequence[str], query: Query, verdict: Verdict, decisive: bool
+) -> TestRecord:
     x, y, *given = [(names[variable], lag) for variable, lag in (query.x, query.y, *query.given)]
     return TestRecord(
         x,

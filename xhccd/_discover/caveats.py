@@ -13,6 +13,7 @@ from xhccd._blocks import Cut
 from xhccd._discover.engine import Engine
 from xhccd._discover.options import Options
 from xhccd._mcit.verdict import Query, make_query
+from xhccd._result.record import LinkRecord
 
 # A link that is on in half the data is called switching in four runs of five once its strength
 # is this many pooled standard errors. Measured on generated series.
@@ -46,6 +47,16 @@ def caveats(
                 'link may stand for a lagged one or a common past. Consider method="pcmci+".'
             )
     return [*notes, _detection_limit(engine, queries)]
+
+
+def unplaced(links: Sequence[LinkRecord]) -> list[str]:
+    """Name the links that surely change, but that no single block is sure to hold."""
+    lost = [link.edge for link in links if link.active_fraction == 0]
+    return [
+        f"The link between {edge.source!r} and {edge.target!r} at lag {edge.lag} changes, but the "
+        "data are too few to say where or when it is active. Read its probability, not `active`."
+        for edge in lost
+    ]
 
 
 def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:

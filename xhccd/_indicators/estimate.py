@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xhccd._indicators.kernels import Smoother
-from xhccd._indicators.markov import spell_probability
 from xhccd._indicators.probability import probability_active
 from xhccd._indicators.residuals import Image, Residuals, correlation, mean_of
 from xhccd._indicators.selection import CrossValidation
-from xhccd._mcit.verdict import Kind, Verdict
+from xhccd._indicators.spells import spells
+from xhccd._mcit.verdict import Verdict
 
 # A single map is smoothed until the link's change is this many standard errors.
 _MAP_CONTRAST = 7.0
@@ -39,11 +39,14 @@ def estimate(
     inflation: float | None,
 ) -> Estimate:
     """`inflation` is the number of cells per independent sample, on a single map only."""
-    if verdict.kind is Kind.SWITCHING and smoother.is_sequence:
-        return estimate_spells(residuals, smoother, verdict)
     strength = correlation(*map(smoother, (residuals.xx, residuals.xy, residuals.yy)))
     if not verdict.kind.changing:
         return Estimate(smoother, strength, np.ones_like(strength))
+
+    if line := smoother.line:
+        by_state, probability = spells(residuals, line, verdict)
+        # A season repeats, so its strength is known well enough to show more than its states.
+        return Estimate(smoother, strength if line.is_cycle else by_state, probability)
 
     score = mean_of(smoother(residuals.weight * residuals.score), smoother(residuals.weight))
     if inflation is None:
@@ -56,21 +59,6 @@ def estimate(
     scale = min(max(scale, 1.0), _MAX_ATTENUATION)
     probability = probability_active(scale * score, scale * error, weight, smoother, floor)
     return Estimate(smoother, strength, probability)
-
-
-def estimate_spells(residuals: Residuals, smoother: Smoother, verdict: Verdict) -> Estimate:
-    """For a link that switches in time alone."""
-    weight, *sums = map(
-        smoother.collapse, (residuals.weight, residuals.xx, residuals.xy, residuals.yy)
-    )
-    score = np.arctanh(0.999 * correlation(*sums)[:, 0].astype(float))
-    on = spell_probability(score, weight[:, 0].astype(float), math.atanh(verdict.strength))
-    probability = on[:, None].astype(np.float32)
-    when_on, when_off = (
-        share * correlation(*(share.T @ values for values in sums))
-        for share in (probability, 1 - probability)
-    )
-    return Estimate(smoother, when_on + when_off, probability)
 
 
 def map_smoother(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, spatial
@@ -22,6 +22,9 @@ _BINS_PER_RADIUS = 8
 _DENSE_BINS = 800
 # What is left of a sum after taking most of it away is rounding error below this share.
 _ROUNDING = 1e-4
+# The mean position of a block on the unit circle lies up to this far inside it.
+_CHORD = 0.1
+_PLACES_PER_CUT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,13 @@ class Kernel:
         return _summing(self.bins * n_years + self.years, self.weights.shape[0] * n_years)
 
 
+class Line(NamedTuple):
+    """Time blocks in a row. Several may share a place."""
+
+    places: Labels
+    is_cycle: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
     """Blocks along one axis, with a notion of which lie near each other."""
@@ -102,18 +112,26 @@ class Family:
         if not widest > 0:
             return np.ones(1)
         spacing = np.median(np.where(distances > 1e-9 * widest, distances, np.inf).min(axis=1))
-        if self.cut.over != "space" and not self.is_sequence:
+        if self.cut.over != "space" and (np.diff(position[:, 0]) < 0).any():
             # Blocks of different cycles interleave, so their spacing says nothing of their length.
             spacing = max(spacing, widest / self.cut.count)
         count = min(int(np.log(widest / spacing) / np.log(_WIDTH_RATIO)) + 2, _MAX_WIDTHS)
         return 0.99 * spacing * _WIDTH_RATIO ** np.arange(count)[::-1]
 
     @cached_property
-    def is_sequence(self) -> bool:
-        """Whether the blocks simply follow one another in time."""
+    def line(self) -> Line | None:
+        """None unless the blocks lie along a line or round a circle."""
         position = self.cut.position
-        in_line = position is not None and position.shape[1] == 1
-        return in_line and self.cut.over == "time" and bool((np.diff(self.cut.labels) >= 0).all())
+        if position is None or position.shape[1] > 2 or (self.cut.labels < 0).any():
+            return None
+        is_cycle = position.shape[1] == 2
+        if is_cycle and not np.allclose(np.hypot(*position.T), 1, atol=_CHORD):
+            return None
+        along = np.arctan2(*position.T[::-1]) % (2 * np.pi) if is_cycle else position[:, 0]
+        if is_cycle or (np.diff(along) < 0).any():
+            # Blocks from different times interleave, and cannot be told apart within one cut.
+            along = np.round(_PLACES_PER_CUT * self.cut.count * along / np.ptp(along))
+        return Line(np.unique(along, return_inverse=True)[1], is_cycle)
 
     def kernel(self, width: int) -> Kernel:
         if width not in self._kernels:
@@ -140,8 +158,8 @@ class Smoother:
         return tuple(family.cut.over for family in (self.time, self.space) if family)
 
     @property
-    def is_sequence(self) -> bool:
-        return self.space is None and self.time is not None and self.time.is_sequence
+    def line(self) -> Line | None:
+        return self.time.line if self.time and not self.space else None
 
     def __call__(self, values: Image) -> Image:
         """Weighted sums, of length one on a pooled axis."""

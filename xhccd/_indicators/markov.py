@@ -1,4 +1,4 @@
-"""Spells in time: a two-state hidden Markov model keeps their edges sharp."""
+"""Regimes along one axis: a hidden Markov model keeps their edges sharp."""
 
 from __future__ import annotations
 
@@ -8,50 +8,52 @@ import numpy as np
 from xhccd._mcit.scores import Floats
 
 _ROUNDS = 20
-# The fit starts from spells of this many blocks.
-_FIRST_SPELL = 20
+# The fit starts from this many spells, or from spells of this many blocks if that makes more.
+_FIRST_SPELLS, _FIRST_LENGTH = 4, 30
+# The test has found each strength somewhere, so the fit may shrink it only to this share.
 _LEAST_SHARE = 0.6
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def spell_probability(score: Floats, weight: Floats, strength: float) -> Floats:
-    """The chance that the link is on in each block, by Baum-Welch.
+def state_probabilities(score: Floats, weight: Floats, strengths: Floats, noise: float) -> Floats:
+    """The chance (blocks, states) of each of some `strengths`, by Baum-Welch.
 
-    Scores have mean zero when it is off and about `strength` when it is on, and a variance that
-    falls with their weight.
+    A score has its state's strength as its mean, and `noise` over its weight as its variance.
     """
-    n, filled = len(score), (weight > 0).sum()
-    active = strength
-    noise = np.sum(weight * (score - np.sum(weight * score) / weight.sum()) ** 2) / filled
-    leave = np.full(2, 1 / _FIRST_SPELL)
-    density, ahead, on = np.ones((n, 2)), np.empty((n, 2)), np.empty(n)
+    n, k = len(score), len(strengths)
+    means = strengths.copy()
+    leave = min(max(_FIRST_SPELLS / n, 1 / _FIRST_LENGTH), 0.5)
+    moves = np.full((k, k), leave / (k - 1)) + np.eye(k) * (1 - leave * k / (k - 1))
+    before, after, state = np.empty((n, k)), np.empty((n, k)), np.empty((n, k))
     for _ in range(_ROUNDS):
         for t in range(n):
-            gap = weight[t] * (score[t] - active / 2) * active / max(noise, 1e-12)
-            density[t, 1] = 1 / (1 + np.exp(-min(max(gap, -30.0), 30.0)))
-            density[t, 0] = 1 - density[t, 1]
-        believed = 0.5
-        for t in range(n):
-            if t > 0:
-                believed = ahead[t - 1, 1] * (1 - leave[1]) + ahead[t - 1, 0] * leave[0]
-            ahead[t, 0], ahead[t, 1] = (1 - believed) * density[t, 0], believed * density[t, 1]
-            total = ahead[t, 0] + ahead[t, 1]
-            ahead[t, 0] /= total
-            ahead[t, 1] /= total
-        # Half a switch each way is assumed, so that neither rate falls to zero.
-        switches = np.full(2, 0.5)
-        on[-1] = ahead[-1, 1]
+            nearest = np.inf
+            for j in range(k):
+                nearest = min(nearest, (score[t] - means[j]) ** 2)
+            total = 0.0
+            for j in range(k):
+                before[t, j] = 1 / k if t == 0 else 0.0
+                for i in range(k if t else 0):
+                    before[t, j] += after[t - 1, i] * moves[i, j]
+                misfit = weight[t] * ((score[t] - means[j]) ** 2 - nearest) / (2 * noise)
+                after[t, j] = before[t, j] * np.exp(-misfit)
+                total += after[t, j]
+            for j in range(k):
+                after[t, j] /= total
+        # Half a move of each kind is assumed, so that no rate falls to zero.
+        counts = np.full((k, k), 0.5)
+        state[-1] = after[-1]
         for t in range(n - 2, -1, -1):
-            to_on = ahead[t, 1] * (1 - leave[1]) + ahead[t, 0] * leave[0]
-            starts = on[t + 1] * ahead[t, 0] * leave[0] / to_on
-            stops = (1 - on[t + 1]) * ahead[t, 1] * leave[1] / (1 - to_on)
-            on[t] = min(max(on[t + 1] - starts + stops, 0.0), 1.0)
-            switches[0] += starts
-            switches[1] += stops
-        leave[0] = min(switches[0] / (n - on.sum() + 1), 0.5)
-        leave[1] = min(switches[1] / (on.sum() + 1), 0.5)
-        # The test has found the link to be on somewhere, so the fit may not explain it away.
-        fitted = np.sum(on * weight * score) / max(np.sum(on * weight), 1e-12)
-        active = strength * max(fitted / strength, _LEAST_SHARE)
-        noise = np.sum(weight * (on * (score - active) ** 2 + (1 - on) * score**2)) / filled
-    return on
+            for i in range(k):
+                state[t, i] = 0
+                for j in range(k):
+                    both = state[t + 1, j] * after[t, i] * moves[i, j] / before[t + 1, j]
+                    state[t, i] += both
+                    counts[i, j] += both
+        for i in range(k):
+            moves[i] = counts[i] / counts[i].sum()
+            if strengths[i] != 0:
+                share = state[:, i] * weight
+                fitted = (share * score).sum() / max(share.sum(), 1e-12)
+                means[i] = strengths[i] * max(fitted / strengths[i], _LEAST_SHARE)
+    return state

@@ -10,11 +10,12 @@ import numpy as np
 
 from xhccd._blocks import Cut, Partition
 from xhccd._blocks.partition import Labels, block_centres
-from xhccd._indicators.estimate import Estimate, estimate, estimate_spells, map_smoother
+from xhccd._indicators.estimate import Estimate, estimate, map_smoother
 from xhccd._indicators.kernels import Family, Smoother
 from xhccd._indicators.residuals import Image, Residuals
 from xhccd._indicators.selection import CrossValidation, choose_smoother
 from xhccd._indicators.separable import separable_estimate
+from xhccd._indicators.spells import spells
 from xhccd._mcit.verdict import Kind, Verdict
 from xhccd.patterns import Layout
 
@@ -57,12 +58,12 @@ class Resolver:
 
     def resolve(self, residuals: Residuals, verdict: Verdict, inflation: float | None) -> Indicator:
         """`inflation` is the number of cells per independent sample, on a single map only."""
-        switches = verdict.kind is Kind.SWITCHING
-        if switches and len(self._shapes) == 1 and self._shapes[0].is_sequence:
-            spells = estimate_spells(residuals, self._shapes[0], verdict)
-            return _summarise(residuals, spells, ("time",), verdict)
-
         residuals = residuals.steadied(self._seasons)
+        only, *others = self._shapes
+        if verdict.kind.changing and not others and only.line and not only.line.is_cycle:
+            found = Estimate(only, *spells(residuals, only.line, verdict))
+            return _summarise(residuals, found, only.over, verdict)
+
         validation = CrossValidation(residuals)
         if inflation is None:
             smoother, over = choose_smoother(validation, self._shapes)
@@ -71,7 +72,7 @@ class Resolver:
             over = smoother.over
         local = partial(estimate, verdict=verdict, floor=self._floor, inflation=inflation)
         found = local(residuals, validation, smoother)
-        if switches and smoother.time and smoother.space:
+        if verdict.kind is Kind.SWITCHING and smoother.time and smoother.space:
             found = separable_estimate(residuals, found, validation, local) or found
         return _summarise(residuals, found, over, verdict)
 

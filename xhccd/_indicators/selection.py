@@ -15,7 +15,7 @@ from xhccd._mcit.scores import Floats
 _WORTHWHILE = 0.1
 _SURE = 2.0
 # The seasons are named too if they explain this share of a change that is drawn over time.
-_SEASONAL_SHARE = 0.3
+_SEASONAL_SHARE = 0.5
 
 
 class CrossValidation:

@@ -21,7 +21,7 @@ _HIDDEN_REGIME_TESTS = 3
 # The regimes are looked for at this many of the block sizes that resolve them best.
 _LEVELS_SEARCHED = 3
 # A true dependence keeps nearly all its strength in the smallest blocks; an artefact, little.
-_CLOSE_UP_SHARE = 0.5
+_CLOSE_UP_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -122,9 +122,9 @@ class CalibratedTest:
 
 
 def _homogeneity(spread: Spread) -> float:
-    """The p-value of equal scores at every block size, by Bonferroni's correction."""
-    tested = [p for p in spread.p_values[1:].tolist() if p == p]
-    return min(min(tested) * len(tested), 1.0) if tested else 1.0
+    """The p-value of equal scores at every block size, by Simes' correction."""
+    tested = sorted(p for p in spread.p_values[1:].tolist() if p == p)
+    return min((p * len(tested) / rank for rank, p in enumerate(tested, start=1)), default=1.0)
 
 
 def _common_strength(pooled: Pooled, spread: Spread) -> tuple[float, float]:

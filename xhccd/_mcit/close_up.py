@@ -19,8 +19,6 @@ from xhccd._moments import MomentTable
 # A run has this many steps, and this many a term, which keeps the bias of its regression small.
 _RUN_STEPS = 24
 _STEPS_PER_TERM = 4
-# Fewer runs than this are too noisy to overrule anything.
-_MIN_RUNS = 2
 
 
 def close_up(table: MomentTable, terms: Labels, steps: Floats, region: NDArray[np.bool_]) -> float:
@@ -29,9 +27,8 @@ def close_up(table: MomentTable, terms: Labels, steps: Floats, region: NDArray[n
     `steps` is the length of each finest time block.
     """
     length = max(_RUN_STEPS, _STEPS_PER_TERM * len(terms))
-    sums = table.map_tiles(partial(_sums, terms, steps / length), region).sum(axis=1)
-    total, weight, n_runs = sums
-    return total / weight if n_runs >= _MIN_RUNS else np.nan
+    total, weight = table.map_tiles(partial(_sums, terms, steps / length), region).sum(axis=1)
+    return total / weight if weight > 0 else np.nan
 
 
 def _sums(terms: Labels, lengths: Floats, slab: Floats, region: NDArray[np.bool_]) -> Floats:
@@ -41,7 +38,7 @@ def _sums(terms: Labels, lengths: Floats, slab: Floats, region: NDArray[np.bool_
     scored = np.isfinite(z).reshape(runs[0].shape)
     weight = runs[0] * scored
     correlation = np.tanh(np.where(scored, z.reshape(scored.shape), 0))
-    return np.array([weight * correlation, weight, scored]).sum(axis=1)
+    return np.array([weight * correlation, weight]).sum(axis=1)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -49,7 +46,6 @@ def _runs(slab: Floats, entries: Labels, lengths: Floats, region: NDArray[np.boo
     """Sum each tile's chosen time blocks into runs of length one. A remainder joins the last."""
     n_blocks, n_tiles = region.shape
     run = np.full(region.shape, -1)
-    n_runs = 1
     for tile in range(n_tiles):
         count, filled = 0, 0.0
         for block in range(n_blocks):
@@ -60,8 +56,7 @@ def _runs(slab: Floats, entries: Labels, lengths: Floats, region: NDArray[np.boo
                     count, filled = count + 1, 0.0
         for block in range(n_blocks):
             run[block, tile] = min(run[block, tile], count - 1)
-        n_runs = max(n_runs, count)
-    sums = np.zeros((len(entries), n_runs, n_tiles))
+    sums = np.zeros((len(entries), int(lengths.sum()) + 1, n_tiles))
     for i in range(len(entries)):
         source, into = slab[entries[i]], sums[i]
         for block in range(n_blocks):

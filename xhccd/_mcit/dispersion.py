@@ -39,7 +39,7 @@ def pseudo_values(z: Floats, weight: Floats, count: Floats, n_terms: int) -> tup
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _dispersion(z: Floats, values: Floats, weights: Floats, out: Floats) -> None:
+def _dispersion(z: Floats, values: Floats, weights: Floats, spare: Floats, out: Floats) -> None:
     n_time, n_parts, n_tiles = values.shape
     block_weight, filled = np.zeros((n_time, n_tiles)), np.zeros((n_time, n_tiles))
     total = mean = unbiased = 0.0
@@ -77,7 +77,8 @@ def _dispersion(z: Floats, values: Floats, weights: Floats, out: Floats) -> None
             for c in range(n_tiles):
                 own, error[r, c] = weights[g, r, c], 0.0
                 if own > 0:
-                    scale = np.sqrt(own / ((block_weight[g, c] - own) * filled[g, c]))
+                    share_left_out = own / (block_weight[g, c] - own)
+                    scale = np.sqrt(spare[g, r, c] * share_left_out / filled[g, c])
                     error[r, c] = (values[g, r, c] - z[g, -1, c]) * scale
                     common += block_weight[g, c] * error[r, c]
                     used = True
@@ -129,5 +130,7 @@ def dispersions(z: Floats, moments: Floats, shapes: Labels, n_terms: int) -> Flo
         weight = moments[0, start:stop].reshape(shape)
         count = moments[-1, start:stop].reshape(shape)
         values, weights = pseudo_values(scores, weight, count, n_terms)
-        _dispersion(scores, values, weights, out[level])
+        # A regression on fewer samples is noisier by more than their number alone implies.
+        spare = 1 - n_terms / np.maximum(count, n_terms + _SPARE_SAMPLES)
+        _dispersion(scores, values, weights, spare, out[level])
     return out.T

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -98,17 +99,29 @@ def build_ladder(table: MomentTable, partition: Partition) -> Ladder:
         [(unit, _labels(level.cells, n_tiles)) for level, unit in zip(levels, units, strict=True)]
     )
     starts = np.cumsum([0, *(level.size for level in levels)])
-    moments = np.empty((table.shape[0], starts[-1]))
-    for level, start, pooled in zip(levels, starts, sums, strict=False):
-        n_time, _, n_cells = level.shape
-        missing = n_time * max(level.n_parts, 1) - pooled.shape[1]
-        parts = np.pad(pooled, ((0, 0), (0, missing), (0, 0))) if missing else pooled
-        parts = parts.reshape(len(moments), n_time, -1, n_cells)
-        into = moments[:, start : start + level.size].reshape(len(moments), *level.shape)
-        parts.sum(axis=2, out=into[:, :, -1])
-        if level.n_parts:
-            np.subtract(into[:, :, -1:], parts, out=into[:, :, :-1])
+    moments = np.zeros((table.shape[0], starts[-1]))
+    for level, start, parts in zip(levels, starts, sums, strict=False):
+        _leave_out(np.ascontiguousarray(parts), level.shape[0], level.n_parts, start, moments)
     return Ladder(tuple(levels), starts, moments, units, partition)
+
+
+@numba.njit(cache=True, nogil=True)
+def _leave_out(parts: Floats, n_time: int, n_parts: int, start: int, moments: Floats) -> None:
+    """Fill a level's columns from the sums of its units. The last units may be missing."""
+    n_units, n_tiles, per_block = parts.shape[1], parts.shape[2], max(n_parts, 1)
+    for entry in range(len(parts)):
+        source, into = parts[entry].ravel(), moments[entry, start:]
+        for block in range(n_time):
+            first, columns = block * per_block, block * (n_parts + 1) * n_tiles
+            filled = min(per_block, n_units - first)
+            for tile in range(n_tiles):
+                whole = 0.0
+                for part in range(filled):
+                    whole += source[(first + part) * n_tiles + tile]
+                for part in range(n_parts + 1):
+                    left_out = part < min(filled, n_parts)
+                    own = source[(first + part) * n_tiles + tile] if left_out else 0.0
+                    into[columns + part * n_tiles + tile] = whole - own
 
 
 def _choose(partition: Partition, steps: Floats, max_columns: int) -> list[Level]:

@@ -18,6 +18,8 @@ from xhccd._mcit.verdict import Kind
 
 # A dependence is gone where it is surely below this share of its full strength...
 _SURELY_BELOW = 0.5
+# (with this share of a bound's margin, as the next condition must hold too)
+_MARGIN_SHARE = 0.8
 # ...and within this many standard errors of nothing, allowing for this share of the full
 # strength, which leaks in through the blocks that an edge of the regime runs through.
 _ZERO_ERRORS = 1.3
@@ -76,8 +78,11 @@ def kind_of(
     # is noisy. At lag 0, either variable may be the cause.
     change = _log_ratio(off, ladder, log_ratio) - _log_ratio(on, ladder, log_ratio)
     faded = math.exp(change if directed else -abs(change))
+    margin = _MARGIN_SHARE * (off.bound - off.mean)
     # A mean below zero is luck, and no evidence against fading.
-    gone = off.bound < _SURELY_BELOW * on.mean and off.bound - min(off.mean, 0) < faded * on.mean
+    gone = (
+        off.mean + margin < _SURELY_BELOW * on.mean and max(off.mean, 0) + margin < faded * on.mean
+    )
     return Kind.SWITCHING if gone and contrast.is_zero(off.mean, off.error, floor) else Kind.VARYING
 
 
