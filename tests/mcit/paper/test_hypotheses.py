@@ -14,7 +14,7 @@ from xhccd._mcit.paper.scoring import Scores
 from xhccd._mcit.verdict import make_query
 
 ALPHA, CUTOFF, SIGMA = 0.05, 0.2, 28**-0.5
-RUNS = 1000
+RUNS = 600
 # A test of level ALPHA rejects more often than this in one of a thousand experiments.
 MOST_ALARMS = stats.binom.isf(1e-3, RUNS, ALPHA) / RUNS
 

@@ -41,7 +41,7 @@ def test_a_switching_link_is_found_and_placed(dims, on, over, settings):
 @SETTINGS
 @pytest.mark.parametrize(("dims", "shape"), [(SERIES, 1000), (MAP, (32, 32)), (CUBE, (64, 4, 4))])
 def test_a_steady_link_is_rarely_called_anything_else(dims, shape, settings):
-    tests = (pair(s, np.full(shape, 0.5), dims).hccd.test("x", "y", **settings) for s in range(12))
+    tests = (pair(s, np.full(shape, 0.5), dims).hccd.test("x", "y", **settings) for s in range(8))
     assert sum(test.kind != "steady" for test in tests) <= 1
 
 

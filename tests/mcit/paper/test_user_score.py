@@ -74,6 +74,13 @@ def test_a_common_cause_that_the_score_cannot_remove_makes_no_link():
     assert [outcomes(seed) for seed in range(3)] == [["dependent", "independent"]] * 3
 
 
+def test_a_stretch_in_which_a_variable_rests_is_no_regime():
+    ds = pair(0, np.ones(3000))
+    ds["x"][:600] = 0
+    found = marked(ds, correlation, anomalies=False, transform=None)
+    assert found.kind == "steady"
+
+
 def test_blocks_that_the_score_cannot_judge_are_left_out():
     def sometimes(x, y, z):
         return np.nan if x[0] > 1 else correlation(x, y, z)

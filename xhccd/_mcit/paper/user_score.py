@@ -109,7 +109,11 @@ class UserScore:
 
     def _apply(self, table: Floats, size: int) -> Floats:
         """Call the score on each run of `size` rows. A block that it cannot score gets NaN."""
-        found = np.array([self._call(rows) for rows in table.reshape(-1, size, table.shape[1])])
+        blocks = table.reshape(-1, size, table.shape[1])
+        # Where x or y rests, a block says nothing about the link, whatever the score returns.
+        moves = np.ptp(blocks[:, :, -2:], axis=1).all(axis=1)
+        found = np.full(len(blocks), np.nan)
+        found[moves] = [self._call(rows) for rows in blocks[moves]]
         return np.where(np.isfinite(found), found, np.nan)
 
     def _call(self, rows: Floats) -> float:
