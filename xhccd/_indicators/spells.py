@@ -32,7 +32,7 @@ def spells(residuals: Residuals, line: Line, verdict: Verdict) -> tuple[Image, I
     state = state_probabilities(
         np.tile(score, laps), np.tile(weight, laps), np.array(strengths), _noise(residuals, order)
     )[laps // 2 * len(score) :][: len(score)]
-    strength = state @ correlation(*(state.T @ values for values in sums))
+    strength = state @ correlation(*(sums @ state).astype(np.float32))
     active = np.clip(1 - state[:, 0], 0, 1)
     return strength[order, None].astype(np.float32), active[order, None].astype(np.float32)
 
