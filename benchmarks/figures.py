@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 import sys
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -44,12 +47,15 @@ def plot_reliability(regimes: dict[str, Calibration], path: Path) -> None:
     figure = Figure(figsize=(5.5, 7), layout="constrained")
     curve, sizes = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     curve.plot([0, 1], [0, 1], color="0.6", linestyle="--", label="perfect")
-    for (name, sums), marker in zip(regimes.items(), MARKERS, strict=False):
+    styles: list[dict[str, Any]] = [{"marker": marker, "alpha": 0.6} for marker in MARKERS]
+    together = reduce(operator.add, regimes.values()), {"color": "black", "linewidth": 3}
+    lines = [*zip(regimes.values(), styles, strict=False), together]
+    for name, (sums, style) in zip([*regimes, "all"], lines, strict=True):
         used = sums.count > 0
         count = sums.count[used]
         stated = sums.stated[used] / count
-        curve.plot(stated, sums.on[used] / count, marker=marker, label=name)
-        sizes.semilogy(stated, count / count.sum(), marker=marker)
+        curve.plot(stated, sums.on[used] / count, label=name, **style)
+        sizes.semilogy(stated, count / count.sum(), **style)
     curve.set(title="Reliability of the indicator", ylabel="Share in which the link was on")
     curve.legend(title="Regime", frameon=False)
     sizes.set(

@@ -165,7 +165,6 @@ def test_every_view_of_the_result_agrees_with_the_links(method):
 
 
 FIGURES = [(preset, seed) for preset in ("calibrated", "paper") for seed in range(4)]
-ISLANDS = {("paper", 3): pytest.mark.xfail(reason="False islands in the north leave 94.8% right.")}
 
 
 @cache
@@ -182,9 +181,7 @@ def test_figure_1_is_recovered_with_its_latent_link(preset, seed):
     assert len(result.states) == 4
 
 
-@pytest.mark.parametrize(
-    ("preset", "seed"), [pytest.param(*case, marks=ISLANDS.get(case, ())) for case in FIGURES]
-)
+@pytest.mark.parametrize(("preset", "seed"), FIGURES)
 def test_the_links_of_figure_1_lie_in_the_east_and_the_south(preset, seed):
     result = figure_1(preset, seed)
     east, south = (result.indicator(source, "Y").active for source in "ZW")

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.metrics import links_of_table
 from tests.generators import grid, linked, the_link
 from xhccd import synthetic
-from xhccd._indicators.kernels import Kernel
+from xhccd._indicators.kernels import triweight
 from xhccd._indicators.shares import state_shares
 
 OVER = {
@@ -74,7 +74,7 @@ def test_a_kernel_leaves_out_a_block_or_its_year(n_blocks):
     years = np.arange(n_blocks) % 2
     weights = np.maximum(1 - (position - position.T) ** 2, 0) ** 3
     values = np.random.default_rng(0).uniform(1, 2, (n_blocks, 3)).astype(np.float32)
-    plain, yearly = Kernel.triweight(position, None), Kernel.triweight(position, years)
+    plain, yearly = triweight(position, None), triweight(position, years)
     np.testing.assert_allclose(plain(values), weights @ values, rtol=1e-4)
     others = weights - np.eye(n_blocks)
     np.testing.assert_allclose(plain.held_out(values, values)[0], others @ values, rtol=1e-4)

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from xhccd._blocks.partition import Labels, Partition, make_partition
 from xhccd.patterns import Layout, Pattern
 
-# These bound the work of the indicators, which smooth with dense kernels.
+# These bound the work of the indicators, which smooth over all of them.
 _MAX_TIME_BLOCKS = 2048
 _MAX_TILES = 4096
 _MAX_BLOCKS = 200_000
+# Data that take long to read anyway may have more blocks, of this many samples.
+_SAMPLES_PER_BLOCK = 1000
 # A grid gets about this many stretches of time, and the rest of the budget goes to space.
 _TIME_BLOCKS_ON_GRIDS = 192
 _MIN_TIME_BLOCKS = 48
@@ -33,8 +35,7 @@ def fit_partition(
 ) -> Partition:
     """Return the finest partition of about `max_blocks` blocks or fewer."""
     n_cells, n_steps = int(usable.sum()), layout.n_steps
-    if max_blocks < 4 * _MAX_BLOCKS:
-        max_blocks = min(max_blocks, _MAX_BLOCKS)
+    max_blocks = min(max_blocks, max(_MAX_BLOCKS, n_cells * n_steps // _SAMPLES_PER_BLOCK))
     wanted = min(max(max_blocks // n_cells, _TIME_BLOCKS_ON_GRIDS), _MAX_TIME_BLOCKS)
     wanted = max(min(wanted, max_blocks // min(n_cells, 16)), _MIN_TIME_BLOCKS)
     shortest = min(math.ceil(_MIN_SAMPLES / n_cells**0.25), max(n_steps // 64, 1))

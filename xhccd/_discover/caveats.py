@@ -30,23 +30,27 @@ def caveats(
     """`queries` are typical of the tests that decided the result."""
     study = engine.study
     notes = [f"The tests used {int(engine.pooled[-1]):,} samples."]
-    if options.preset != "calibrated" and study.layout.n_cells > 1:
+    # A lagged search conditions on the past, which leaves successive samples independent.
+    ignores_past = study.layout.has_time and not (search and search.method in LAGGED_METHODS)
+    if options.preset != "calibrated" and (study.layout.n_cells > 1 or ignores_past):
         notes.append(
-            "The paper's tests take neighbouring cells to be independent. On smooth fields they "
-            "report false links; the default preset allows for this."
+            "The paper's tests take all samples to be independent, given the conditions. On smooth "
+            "fields or persistent series they report false links, which the default preset avoids."
         )
     if options.score is not None:
         notes.append(
             "Strengths come from the score given, scaled to have the noise of a correlation."
         )
-    if search and search.method not in LAGGED_METHODS and study.layout.has_time:
+    if search and ignores_past:
         lagged = (make_query((v, 1), (v, 0)) for v in range(len(study.names)))
         if any(engine.evidence.pooled(query).z > _PERSISTENT for query in lagged):
             notes.append(
                 f"method={search.method!r} ignores lags, but the series are autocorrelated, so a "
                 'link may stand for a lagged one or a common past. Consider method="pcmci+".'
             )
-    return [*notes, _detection_limit(engine, queries)]
+    if options.preset == "calibrated":
+        notes.append(_detection_limit(engine, queries))
+    return notes
 
 
 def unplaced(links: Sequence[LinkRecord]) -> list[str]:

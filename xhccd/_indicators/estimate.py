@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xhccd._indicators.kernels import Smoother
 from xhccd._indicators.probability import probability_active
 from xhccd._indicators.residuals import Image, Residuals, correlation, mean_of
 from xhccd._indicators.selection import CrossValidation
+from xhccd._indicators.smoothers import Smoother
 from xhccd._indicators.spells import spells
 from xhccd._mcit.verdict import Verdict
 
-# A single map is smoothed until the link's change is this many standard errors.
-_MAP_CONTRAST = 7.0
+# A single map is smoothed until the link's change is this many standard errors, but over no
+# more than about this share of it. Both are set for accuracy on generated maps.
+_MAP_CONTRAST = 12.0
+_MAP_SHARE = 0.08
 # A block's own correlation is at worst the sign of one product, whose mean is 2 / pi of the true.
 _MAX_ATTENUATION = math.pi / 2
 
@@ -65,8 +67,11 @@ def map_smoother(
     validation: CrossValidation, shapes: list[Smoother], verdict: Verdict, inflation: float
 ) -> Smoother:
     """With no other time to forecast, take the narrowest kernel that is precise enough."""
-    target = abs(verdict.strength - verdict.weakest) / _MAP_CONTRAST
     weight, gains = validation.weight, {}
+    target = max(
+        abs(verdict.strength - verdict.weakest) / _MAP_CONTRAST,
+        math.sqrt(inflation / (_MAP_SHARE * weight.sum())),
+    )
     for family in (shape.space for shape in shapes if shape.space):
         widest, narrowest = 0, len(family.widths) - 1
         while widest < narrowest:

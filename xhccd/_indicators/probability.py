@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xhccd._indicators.kernels import Smoother
 from xhccd._indicators.residuals import Image
+from xhccd._indicators.smoothers import Smoother
 
 # Strengths on either side of zero that the prior is fitted on, and how it is fitted.
 _GRID = 7
@@ -18,6 +18,9 @@ _FIT_ROUNDS = 25
 _RESOLVED = 2.5
 # An edge is drawn to within this share of the strength beside it; set by the reliability diagram.
 _EDGE_BLUR = 0.13
+# An edge lies at half of that strength. Smoothing in time and space at once also lowers the peaks,
+# so there it lies at a larger share of what is seen; set likewise.
+_EDGE_OF_PRODUCT = 0.57
 # A logistic curve of this slope is within 0.01 of the normal one, with more cautious tails.
 _PROBIT = 1.7
 
@@ -26,9 +29,11 @@ def probability_active(
     score: Image, error: Image, weight: Image, smoother: Smoother, floor: float
 ) -> Image:
     """The chance that the link is there, and is not just spilt over from next door."""
-    beside = _strength_beside(np.abs(score), weight, smoother)
-    margin = (np.abs(score) - beside / 2) / np.hypot(error, _EDGE_BLUR * beside)
-    return _not_zero(score, error, weight, floor) * special.expit(_PROBIT * margin)
+    not_zero, size, variance = _posterior(score, error, weight, floor)
+    beside = _strength_beside(not_zero * size, weight, smoother)
+    edge = _EDGE_OF_PRODUCT if smoother.time and smoother.space else 0.5
+    margin = (size - edge * beside) / np.sqrt(variance + np.square(_EDGE_BLUR * beside) + 1e-12)
+    return not_zero * special.expit(_PROBIT * margin)
 
 
 def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
@@ -43,8 +48,11 @@ def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
     return np.divide(wider(emphasis * size), total, out=size.copy(), where=total > 1e-30)
 
 
-def _not_zero(score: Image, error: Image, weight: Image, floor: float) -> Image:
-    """The posterior under a prior, fitted to all blocks, of no link or one of several strengths."""
+def _posterior(score: Image, error: Image, weight: Image, floor: float) -> tuple[Image, ...]:
+    """The chance of a link, and the mean and variance of its size if there is one.
+
+    The prior is no link or one of several strengths, in shares fitted to all blocks.
+    """
     filled = np.flatnonzero(weight)
     sample = filled[np.linspace(0, len(filled) - 1, min(len(filled), _FIT_SAMPLES)).astype(int)]
     top = max(float(np.quantile(np.abs(score.flat[filled]), 0.995)), 2 * floor, 1e-3)
@@ -60,4 +68,12 @@ def _not_zero(score: Image, error: Image, weight: Image, floor: float) -> Image:
     prior = np.r_[0.5, np.full(2 * _GRID, 0.25 / _GRID)].astype(np.float32)
     for _ in range(_FIT_ROUNDS):
         prior = prior * ((share / (fitted @ prior)) @ fitted) + np.float32(1e-5)
-    return (1 - density[:, 0] * prior[0] / (density @ prior)).clip(0, 1).reshape(score.shape)
+    links = density[:, 1:] * prior[1:] + np.float32(1e-30)
+    total = links.sum(axis=1)
+    # Within its own step of the grid, a strength is drawn towards the score.
+    trust = np.square(widths[1:]) / variance[:, 1:]
+    sizes = np.abs(centres[1:] + trust * (score.reshape(-1, 1) - centres[1:]))
+    size = (links * sizes).sum(axis=1) / total
+    scatter = np.square(sizes - size[:, None]) + (1 - trust) * np.square(widths[1:])
+    found = total / (total + density[:, 0] * prior[0]), size, (links * scatter).sum(axis=1) / total
+    return tuple(values.reshape(score.shape) for values in found)

@@ -11,10 +11,10 @@ import numpy as np
 from xhccd._blocks import Cut, Partition
 from xhccd._blocks.partition import Labels, block_centres
 from xhccd._indicators.estimate import Estimate, estimate, map_smoother
-from xhccd._indicators.kernels import Family, Smoother
 from xhccd._indicators.residuals import Image, Residuals
 from xhccd._indicators.selection import CrossValidation, choose_smoother
 from xhccd._indicators.separable import separable_estimate
+from xhccd._indicators.smoothers import Family, Smoother
 from xhccd._indicators.spells import spells
 from xhccd._mcit.verdict import Kind, Verdict
 from xhccd.patterns import Layout

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xhccd._indicators.kernels import Family, Smoother
 from xhccd._indicators.residuals import Image, Residuals, mean_of
+from xhccd._indicators.smoothers import Family, Smoother
 from xhccd._mcit.scores import Floats
 
 # A more complex picture must explain this much more of the change, and surely so.

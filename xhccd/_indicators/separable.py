@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from xhccd._indicators.estimate import Estimate
-from xhccd._indicators.kernels import Smoother
 from xhccd._indicators.residuals import Image, Residuals, mean_of
 from xhccd._indicators.selection import CrossValidation, tune
+from xhccd._indicators.smoothers import Smoother
 
 
 def separable_estimate(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from xhccd._blocks.partition import Labels
-from xhccd._indicators.kernels import Line
 from xhccd._indicators.markov import state_probabilities
 from xhccd._indicators.residuals import Image, Residuals, correlation
+from xhccd._indicators.smoothers import Line
 from xhccd._mcit.verdict import Kind, Verdict
 
 # The median of the square of a standard normal variable.

@@ -21,7 +21,9 @@ _HIDDEN_REGIME_TESTS = 3
 # The regimes are looked for at this many of the block sizes that resolve them best.
 _LEVELS_SEARCHED = 3
 # A true dependence keeps nearly all its strength in the smallest blocks; an artefact, little.
-_CLOSE_UP_SHARE = 0.7
+# Between these shares, as for slow links in real fields, it must stand out of the noise by itself.
+_CLOSE_UP_SHARES = np.array([0.35, 0.7])
+_CLOSE_UP_ERRORS = 3.5
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class CalibratedTest:
     def _holds_close_up(self, query: Query, contrast: Contrast) -> bool:
         region = self.evidence.ladder.blocks_of(contrast.on.chosen, contrast.on.units.level)
         seen = contrast.sign * self.evidence.close_up(query, region)
-        return not seen < _CLOSE_UP_SHARE * math.tanh(contrast.on.mean)
+        least, most = _CLOSE_UP_SHARES * math.tanh(contrast.on.mean)
+        return not seen < min(max(_CLOSE_UP_ERRORS * contrast.on.error, least), most)
 
     def screen(self, query: Query, alpha: float) -> Verdict:
         pooled = self.evidence.pooled(query)

@@ -36,12 +36,12 @@ def moment_matrix(moments: NDArray[Any], terms: NDArray[np.int64]) -> NDArray[An
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def block_scores(
-    moments: Floats, terms: NDArray[np.int64], start: int, stop: int, reference: int = -1
+    moments: Floats, terms: NDArray[np.int64], start: int, stop: int, reference: int
 ) -> tuple[Floats, Floats]:
     """Fisher's z of x and y, and their variance ratio, after each block's own regression.
 
     `moments` is (entries, blocks). Blocks without the samples or the variance for it give NaN,
-    as do those with next to none of the variance of the block `reference`.
+    as do those with next to none of the variance of the block `reference`, unless that is -1.
     """
     k = len(terms)
     x, y = k - 2, k - 1

@@ -67,7 +67,7 @@ class PartialCorrelation:
     def scores(self, query: Query, blocks: Blocks) -> Scores:
         flat, offsets = self.samples.values.reshape(-1), self.samples.offsets(query)
         moments = _block_moments(flat, offsets, blocks.order, blocks.edges)
-        values, _ = block_scores(moments, np.arange(len(offsets) + 1), 0, len(blocks.counts))
+        values, _ = block_scores(moments, np.arange(len(offsets) + 1), 0, len(blocks.counts), -1)
         return Scores(values, fisher_error(blocks.counts, query))
 
     def bootstrap(self, query: Query, size: int) -> Scores:
