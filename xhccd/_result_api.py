@@ -78,7 +78,8 @@ class Result:
         InputError
             If there is no such link. The message lists those that there are.
         """
-        return indicator(find_link(self._record, source, target, lag), self._record.blocks)
+        link = find_link(self._record, str(source), str(target), lag)
+        return indicator(link, self._record.blocks)
 
     @property
     def indicators(self) -> xr.Dataset:
@@ -128,7 +129,7 @@ class Result:
             It prints as text. ``.present`` is the verdict, and ``.tests`` and ``.implications``
             are DataFrames.
         """
-        return explain(self._record, source, target, lag)
+        return explain(self._record, str(source), str(target), lag)
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ CASES = {
     "nanoseconds": with_time(pd.date_range("2001", periods=5, freq="7ns"), units="odd"),
     "before 1678": with_time(np.arange("1200-01", "1201-01", dtype="M8[M]").astype("M8[s]")),
     "time zone": with_time(pd.date_range("2001", periods=5, tz="Asia/Kolkata")),
+    "periods": with_time(pd.period_range("2001-01", periods=5, freq="M")),
     "lead times": with_time(pd.to_timedelta([1, 2, 3], "h")),
     "integer dates": with_time([19840101, 19840201]),
     "stations": with_cells(

@@ -101,7 +101,7 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
             "without decode_times=False, or call xr.decode_cf(ds). If xarray cannot decode these "
             f"units, assign dates: ds.assign_coords({name}=xr.date_range(...))."
         )
-    labels = _labels(variable)
+    labels = plain_stamps(variable)
     if (missing := pd.isna(labels)).any():
         raise InputError(
             f"{name!r} has {missing.sum()} missing time stamps. "
@@ -134,7 +134,8 @@ def _within_bounds(stamps: Stamps, data: xr.Dataset | xr.DataArray, name: Hashab
     return replace(_decode(start + (end - start) / 2, name), labels=stamps.labels, notes=(note,))
 
 
-def _labels(variable: xr.Variable) -> NDArray[Any]:
+def plain_stamps(variable: xr.Variable) -> NDArray[Any]:
+    """The values of a time coordinate, without a time zone."""
     if not isinstance(variable.dtype, pd.DatetimeTZDtype):
         return variable.values
     # Local midnights name days or months, which UTC would move. Hours need UTC for summer time.

@@ -211,7 +211,7 @@ class TilesPlot:
 
 def _named(source: str | None, target: str | None, lag: int | None) -> tuple[str, str] | None:
     if source is not None and target is not None:
-        return source, target
+        return str(source), str(target)
     if (source, target, lag) != (None, None, None):
         raise InputError("Name both the source and the target of the link, or leave all out.")
     return None

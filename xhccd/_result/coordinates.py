@@ -33,6 +33,9 @@ def encode_coordinate(
     if isinstance(variable.dtype, pd.DatetimeTZDtype):
         about["timezone"] = str(variable.dtype.tz)
         values = variable.to_index().tz_convert(None).to_numpy()
+    elif isinstance(variable.dtype, pd.PeriodDtype):
+        about["period"] = variable.to_index().freqstr
+        values = variable.to_index().to_timestamp().to_numpy()
     else:
         values = np.asarray(variable.values)
     about["dtype"] = values.dtype.str if values.dtype.kind != "T" else "O"
@@ -76,6 +79,8 @@ def decode_coordinate(dims: list[str], values: NDArray[Any], about: dict[str, An
         data = values.astype(dtype)
     if "timezone" in about:
         data = pd.DatetimeIndex(data, tz="UTC").tz_convert(about["timezone"])
+    if "period" in about:
+        data = pd.DatetimeIndex(data).to_period(about["period"])
     return xr.Variable(dims, data, {k: from_json(v) for k, v in about["attrs"].items()})
 
 

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError
+from xhccd._fields.stamps import plain_stamps
 
 NUMERIC_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H"}
 DAYS_SINCE = "days since 1970-01-01"
@@ -44,7 +45,7 @@ class TimeAxis:
 def time_axis(time: xr.DataArray) -> TimeAxis:
     dim = time.dims[0]
     for name in dict.fromkeys((dim, *time.coords)):
-        if (dates := _dates(time[name].values)) is not None:
+        if (dates := _dates(plain_stamps(time[name].variable))) is not None:
             return TimeAxis(str(name), dates, True, _days(dates))
     values = time[dim].values
     if values.dtype.kind == "m":
