@@ -2,6 +2,7 @@
 
 import copy
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -293,3 +294,39 @@ def test_units_offsets_and_order_change_nothing(regional, exponents, offsets, na
     found, wanted = (each.indicator("a", "b", 1).strength for each in (result, expected))
     assert found.dims == tuple(dims)
     xr.testing.assert_allclose(found.reindex_like(wanted).transpose(*DIMS), wanted, atol=1e-4)
+
+
+@pytest.mark.parametrize("code", [-999, -99.9, 1e20])
+def test_an_undeclared_code_for_missing_data_is_refused(code):
+    ds = chain().astype("float32")
+    kept = ds.a.copy(data=np.random.default_rng(0).random(ds.a.shape) > 0.05)
+    with pytest.raises(xhccd.InputError, match=r"'a' holds .* code for missing data"):
+        xhccd.discover(ds.where(kept, code))
+    # Cells that hold nothing else are constant, and left out as such.
+    assert links_of(xhccd.discover(ds.where(ds.lat > 10, code))) == TRUE_LINKS
+
+
+def test_a_grid_axis_with_a_missing_coordinate_is_refused():
+    ds = chain()
+    with pytest.raises(xhccd.InputError, match="'lat' has missing values"):
+        xhccd.discover(ds.assign_coords(lat=ds.lat.where(ds.lat > 10)))
+
+
+def test_a_variable_beside_its_own_change_is_noted():
+    ds = chain()
+    result = xhccd.discover(ds.assign(rate=ds.a.diff("time")))
+    assert any("'a' and 'rate' nearly determine each other" in note for note in result.notes)
+
+
+def test_names_that_are_not_strings_find_their_links():
+    result = xhccd.discover(chain().rename({"a": 0, "b": 1}))
+    assert result.indicator(0, 1, 1).attrs["source"] == "0"
+    assert result.explain(0, 1, 1).present
+    plt.close(result.plot.timeline(0, 1, 1).figure)
+
+
+def test_figures_select_by_the_clock_of_a_time_zone():
+    ds = chain()
+    result = xhccd.discover(ds.assign_coords(time=ds.time.to_index().tz_localize("Asia/Tokyo")))
+    with pytest.raises(xhccd.InputError, match="runs from 2001-01-01"):
+        result.plot.map(time="2000-12")

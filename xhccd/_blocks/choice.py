@@ -11,6 +11,9 @@ from xhccd.patterns._combined import check_patterns
 _NAMES = ("auto", "time", "season", "space", "spacetime")
 # A cycle must come round about twice before it can be told from a plain stretch of time.
 _MIN_CYCLES = 1.9
+# A few years' anomalies of one calendar month sum to zero, so they are no replicates of one
+# another: with three or four, white noise showed seasonal links of 0.7 in small regions.
+_MIN_YEARS_OF_MONTHS = 4.9
 
 
 def choose_pattern(pattern: Any, layout: Layout) -> Pattern | None:
@@ -42,7 +45,9 @@ def choose_pattern(pattern: Any, layout: Layout) -> Pattern | None:
 def _along_time(layout: Layout) -> Pattern:
     patterns: list[Pattern] = [Intervals()]
     span = layout.step[-1] - layout.step[0] + 1
-    if layout.year_phase is not None and span >= _MIN_CYCLES * (layout.steps_per_year or span):
+    per_year = layout.steps_per_year or span
+    years = _MIN_YEARS_OF_MONTHS if round(per_year) <= 12 and layout.n_cells > 1 else _MIN_CYCLES
+    if layout.year_phase is not None and span >= years * per_year:
         patterns.append(Periodic("year"))
     if layout.day_phase is not None:
         patterns.append(Periodic("day"))

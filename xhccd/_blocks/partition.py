@@ -16,6 +16,8 @@ Labels = NDArray[np.int64]
 
 # The record is always cut into this many stretches or more, which serve as replicates.
 _STRETCHES = 32
+# With fewer of them holding data, errors are so uncertain that even strong links are missed.
+_FEW_STRETCHES = 10
 MIN_PARTS = 4
 """Replicates that a block needs before its noise can be measured."""
 
@@ -71,8 +73,12 @@ def make_partition(
     layout: Layout,
     usable: NDArray[np.bool_],
     regions: Labels | None = None,
+    stretches: Labels | None = None,
 ) -> Partition:
-    """Find the largest blocks that no tiling cuts. The tiles of one region are consecutive."""
+    """Find the largest blocks that no tiling cuts. The tiles of one region are consecutive.
+
+    No block crosses the edge of one of the `stretches`, which label the steps.
+    """
     if not all(isinstance(tiling, Tiling) for tiling in tilings):
         raise InputError("A pattern's tilings() must return a list of xhccd.patterns.Tiling.")
     in_time = list(dict.fromkeys(tiling.time for tiling in tilings if tiling.time))
@@ -80,7 +86,7 @@ def make_partition(
     time_labels = [_checked(cut, layout.n_steps, "time") for cut in in_time]
     cell_labels = [_checked(cut, layout.n_cells, "cells") for cut in in_space]
 
-    time_blocks, first_steps = _time_blocks(time_labels, layout)
+    time_blocks, first_steps = _time_blocks(time_labels, layout, stretches)
     used = np.flatnonzero(usable)
     keys = [np.zeros(layout.n_cells, int) if regions is None else regions, *cell_labels]
     tiles = np.full(layout.n_cells, -1)
@@ -103,11 +109,24 @@ def make_partition(
     return Partition(time_blocks, tiles, _distinct(pairs))
 
 
-def _time_blocks(labellings: list[Labels], layout: Layout) -> tuple[Labels, Labels]:
+def finer_stretches(partition: Partition, filled: NDArray[np.bool_], least: int) -> Labels | None:
+    """Cut the steps with data into stretches of `least` or more, if they fill too few blocks."""
+    n_filled, n_blocks = int(filled.sum()), len(np.unique(partition.time_blocks[filled]))
+    size = max(n_filled // _STRETCHES, least)
+    if n_blocks >= _FEW_STRETCHES or n_filled // size < 2 * n_blocks or not n_filled:
+        return None
+    return np.maximum(np.cumsum(filled) - 1, 0) // size
+
+
+def _time_blocks(
+    labellings: list[Labels], layout: Layout, stretches: Labels | None
+) -> tuple[Labels, Labels]:
     """Refine the labellings, and cut further wherever a block would have too few replicates."""
     n = layout.n_steps
     size = max(doublings(layout.min_steps, 1.5 * n / _STRETCHES), default=layout.min_steps)
     keys = [runs(n, size), *labellings]
+    if stretches is not None:
+        keys.append(stretches)
     blocks, first = _refine(keys)
     for labels in labellings:
         own = labels[first]

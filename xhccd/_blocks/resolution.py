@@ -31,6 +31,7 @@ def fit_partition(
     *,
     max_blocks: int,
     regions: Labels | None = None,
+    stretches: Labels | None = None,
     min_samples: int = 1,
 ) -> Partition:
     """Return the finest partition of about `max_blocks` blocks or fewer."""
@@ -44,7 +45,8 @@ def fit_partition(
     layout = replace(layout, min_steps=min_steps, min_cells=min_cells)
 
     def build() -> Partition:
-        return make_partition(pattern.tilings(layout) if pattern else [], layout, usable, regions)
+        tilings = pattern.tilings(layout) if pattern else []
+        return make_partition(tilings, layout, usable, regions, stretches)
 
     partition = build()
     # Calendar blocks cut the stretches further, so the tiles are sized once their number is known.

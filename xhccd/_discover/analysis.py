@@ -11,7 +11,7 @@ import xarray as xr
 from xhccd._backends import Graph, Search
 from xhccd._blocks.partition import Labels
 from xhccd._core import Structure, run_hccd
-from xhccd._discover.caveats import caveats, unplaced
+from xhccd._discover.caveats import caveats, determined, unplaced
 from xhccd._discover.engine import Engine
 from xhccd._discover.options import Options
 from xhccd._discover.study import Study
@@ -64,6 +64,7 @@ def analyse(study: Study, search: Search, options: Options, blocks: Blocks) -> R
                 engine, options, [structure.decisive[link] for link in structure.union], search
             ),
             *unplaced(links),
+            *determined(links),
             *(
                 note.text.format(*(_name(names, link, structure.union) for link in note.links))
                 for note in structure.notes

@@ -22,6 +22,8 @@ _DETECTABLE = 11.0
 _TYPICAL_STRENGTH = 0.4
 # A lag-1 autocorrelation above this is too strong to be left out of the model.
 _PERSISTENT = 0.3
+# Two variables linked this strongly leave each other under 2% of their variance.
+_DETERMINED = 0.99
 
 
 def caveats(
@@ -60,6 +62,18 @@ def unplaced(links: Sequence[LinkRecord]) -> list[str]:
         f"The link between {edge.source!r} and {edge.target!r} at lag {edge.lag} changes, but the "
         "data are too few to say where or when it is active. Read its probability, not `active`."
         for edge in lost
+    ]
+
+
+def determined(links: Sequence[LinkRecord]) -> list[str]:
+    """Name the pairs of which one is nearly a function of the other, such as its change."""
+    strong = (link.edge for link in links if abs(link.strength) > _DETERMINED)
+    pairs = sorted({tuple(sorted((edge.source, edge.target))) for edge in strong})
+    return [
+        f"{first!r} and {second!r} nearly determine each other. Conditioning on either hides the "
+        "links of the other, so the links of both may be wrong. Leave one of them out."
+        for first, second in pairs
+        if first != second
     ]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from xhccd._blocks.partition import MIN_PARTS
 from xhccd._discover.limits import MIN_SAMPLES
 from xhccd._discover.options import Options
 from xhccd._discover.study import Study
@@ -114,6 +115,13 @@ class Engine:
                 f"Only {count} samples are selected and have values of {listing(names)} at all "
                 f"the lags that the tests need; at least {MIN_SAMPLES} must. Widen the mask, "
                 "lower tau_max, or leave out a variable with many missing values."
+            )
+        steps = int(self.study.table.step_has_data.sum())
+        if steps < min(MIN_PARTS, self.study.layout.n_steps):
+            raise InputError(
+                f"The selected samples with values of {listing(names)} lie in only {steps} of the "
+                f"time steps; at least {MIN_PARTS} are needed. Widen the mask, or pick one step "
+                "with ds.isel(...) to analyse it as a map."
             )
         matrix = moment_matrix(self.pooled, np.arange(len(names) + 1)) / self.pooled[0]
         variance = matrix.diagonal()[1:] - np.square(matrix[0, 1:])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xhccd._blocks import Partition, choose_pattern, fit_partition, make_layout
-from xhccd._blocks.partition import Labels, block_centres
+from xhccd._blocks.partition import Labels, block_centres, finer_stretches
 from xhccd._discover.limits import check_length, check_size, n_samples, n_targets
 from xhccd._discover.options import Options
 from xhccd._fields import Fields
@@ -85,17 +85,30 @@ def prepare(
     # A user's score is defined on blocks of the paper's size, so no smaller ones are made.
     block = HYPERPARAMETERS[options.preset].regime_size(len(fields.names)) if options.score else 1
     max_blocks = _table_bytes(fields) // (8 * n_entries(len(fields.names), max_lag))
-    partition = fit_partition(
-        pattern, layout, anomalies.usable, max_blocks=max_blocks, regions=regions, min_samples=block
-    )
-    table = moment_table(
-        fields,
-        anomalies,
-        time_blocks=partition.time_blocks,
-        tiles=partition.tiles,
-        max_lag=max_lag,
-        progress=options.shows_progress,
-    )
+
+    def tabulate(stretches: Labels | None) -> tuple[Partition, MomentTable]:
+        partition = fit_partition(
+            pattern,
+            layout,
+            anomalies.usable,
+            max_blocks=max_blocks,
+            regions=regions,
+            stretches=stretches,
+            min_samples=block,
+        )
+        return partition, moment_table(
+            fields,
+            anomalies,
+            time_blocks=partition.time_blocks,
+            tiles=partition.tiles,
+            max_lag=max_lag,
+            progress=options.shows_progress,
+        )
+
+    partition, table = tabulate(None)
+    # Only this pass shows which steps the mask and the missing values leave.
+    if (stretches := finer_stretches(partition, table.step_has_data, block)) is not None:
+        partition, table = tabulate(stretches)
     needs_samples = len(fields.steps) == 1 or options.preset != "calibrated"
     lacks_space = (array[0, 0].size == 1 < layout.n_cells for array in fields.arrays)
     return fields, Study(
@@ -132,5 +145,5 @@ def _note_gaps(fields: Fields, max_lag: int) -> list[str]:
         return []
     return [
         f"No lag bridges a gap in time, so {usable:,} of the {steps:,} steps serve as targets: "
-        f"those with {max_lag} steps before them."
+        f"those with {max_lag} step{'s' * (max_lag > 1)} before them."
     ]

@@ -122,6 +122,11 @@ def _sort_key(
         labels = own.values
     if labels is None or labels.dtype.kind not in "iuf":
         return np.arange(data.sizes[dim]) * _direction(dim, lon if role is Role.X else lat)
+    if not np.isfinite(labels).all():
+        raise InputError(
+            f"The coordinate of {dim!r} has missing values, so those cells have no place. "
+            f"Drop them with ds.isel({{{dim!r}: np.isfinite(ds[{dim!r}])}})."
+        )
     if len(np.unique(labels)) < len(labels):
         raise InputError(
             f"The coordinate of {dim!r} repeats some values. If tiles overlap, use "

@@ -36,6 +36,13 @@ class Basis:
     parts: tuple[str, ...]
     """What they describe, in words."""
 
+    @property
+    def false_memory(self) -> float:
+        """The lag-1 autocorrelation that white noise has once these functions are removed."""
+        n_steps, n_terms = self.values.shape
+        shared = np.einsum("ti,ti->", self.values[1:], self.values[:-1]) / (n_steps - 1)
+        return float(-shared / (n_steps - n_terms))
+
 
 def constant_basis(n_steps: int) -> Basis:
     """The mean alone."""

@@ -8,9 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError, listing
+from xhccd._fields.anomalies.algebra import Floats
+from xhccd._fields.anomalies.basis import Basis
 from xhccd._fields.anomalies.regression import CONSTANT, EMPTY, FITTED, ONLY_CYCLE, SPARSE
 from xhccd._fields.anomalies.strips import FILL_THRESHOLD, HAS_FILL, HAS_INFINITY
 
+# A false autocorrelation of this size can pass the default min_strength on a large grid.
+_FALSE_MEMORY = 0.04
+# Codes for "missing" that files fail to declare, of either sign. So is any repeated huge number.
+_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535)
+_HUGE = 1e8
+# A huge number must lie this many times the range of the other values away from them.
+_HUGE_GAP = 1e3
 _REASONS = {
     EMPTY: "has no data",
     SPARSE: "has too few values",
@@ -36,6 +45,56 @@ def check_values(names: Sequence[str], flags: NDArray[np.int64]) -> list[str]:
         f"Values of {name!r} beyond {FILL_THRESHOLD:g} were taken as missing (netCDF's fill value)."
         for name, flag in zip(names, flags, strict=True)
         if flag & HAS_FILL
+    ]
+
+
+def check_codes(names: Sequence[str], sample: Floats) -> None:
+    """Refuse a code for missing values among the values (point, variable) of usable series.
+
+    Two variables that hold such a code at the same times would seem linked.
+    """
+    for name, column in zip(names, sample.T, strict=True):
+        values = column[np.isfinite(column)]
+        for end in (values.min(initial=np.inf), values.max(initial=-np.inf)):
+            if _is_code(end, values):
+                raise InputError(
+                    f"{name!r} holds the value {end:g} many times, far from all its other values. "
+                    "It looks like an undeclared code for missing data. Remove it with "
+                    f"ds[{name!r}] = ds[{name!r}].where(~np.isclose(ds[{name!r}], {end:g}))."
+                )
+
+
+def _is_code(end: float, values: Floats) -> bool:
+    if abs(end) < _HUGE and not np.isclose(abs(end), _CODES, rtol=1e-6).any():
+        return False
+    others = values[values != end]
+    if not len(others) or len(values) - len(others) < 2:
+        return False
+    least_gap = np.ptp(others) * (_HUGE_GAP if abs(end) >= _HUGE else 1)
+    return bool(0 < least_gap < np.abs(others - end).min())
+
+
+def describe_fit(basis: Basis, ordered: bool) -> list[str]:
+    """Say what was removed, and what that does to a short record."""
+    notes = [f"Removed the {in_words(basis.parts)} of each series."]
+    if ordered and basis.false_memory < -_FALSE_MEMORY:
+        notes.append(
+            "The record is short for that fit, which gives even white noise an autocorrelation of "
+            f"{basis.false_memory:.2f} at lag 1. Links from a variable to itself are too low by "
+            "about as much, so a negative one may be false. To avoid this, subtract the "
+            "climatology of a longer record and pass anomalies=False."
+        )
+    return notes
+
+
+def note_empty_steps(names: Sequence[str], filled: NDArray[np.bool_]) -> list[str]:
+    """Note the steps that are lost to all variables. `filled` is (step, variable)."""
+    lacking = [name for name, own in zip(names, filled.T, strict=True) if not own.all()]
+    if not lacking:
+        return []
+    return [
+        f"Left out {np.count_nonzero(~filled.all(axis=1)):,} of {len(filled):,} steps, at which "
+        f"{'one of ' * (len(lacking) > 1)}{listing(lacking)} has no data."
     ]
 
 

@@ -15,7 +15,13 @@ from xhccd._errors import listing
 from xhccd._fields.anomalies.algebra import Floats
 from xhccd._fields.anomalies.basis import constant_basis, cycle_basis
 from xhccd._fields.anomalies.collinearity import check_collinearity
-from xhccd._fields.anomalies.findings import check_series, check_values, in_words
+from xhccd._fields.anomalies.findings import (
+    check_codes,
+    check_series,
+    check_values,
+    describe_fit,
+    note_empty_steps,
+)
 from xhccd._fields.anomalies.model import Anomalies, Model, Ranking
 from xhccd._fields.anomalies.pieces import TIME, Layout, is_lazy, plan_layout
 from xhccd._fields.anomalies.pooling import pool_fit
@@ -88,11 +94,13 @@ def fit_anomalies(
             paired, anomalies=anomalies, transform=transform, progress=progress, sizes=sizes
         )
     if per_cell:
-        notes.append(f"Removed the {in_words(basis.parts)} of each series.")
+        notes += describe_fit(basis, fields.steps.ordered)
     elif anomalies and n_steps > 1:
         notes.append(f"Kept the values: {n_steps} steps are too few to fit each cell's mean.")
     fit = setup.settle(found.fit, arrays)
     dropped = check_series(names, fit.status)
+    fitted = fit.status.reshape(-1, len(names))[points.series] == FITTED
+    check_codes(names, np.where(fitted, found.sample, np.nan))
     check_collinearity(names, found.sample)
 
     ranked, ranking = np.full(len(names), transform == "rank"), None
@@ -112,7 +120,7 @@ def fit_anomalies(
         usable=np.logical_or.reduce(complete),
         filled=found.filled.T,
         log_scale=logs.sum(axis=0).T / np.maximum(complete.sum(axis=0), 1),
-        notes=(*notes, *dropped),
+        notes=(*notes, *dropped, *note_empty_steps(names, found.filled)),
         basis=basis.values,
         model=Model(fit.curves, ranked, ranking),
     )
