@@ -16,10 +16,10 @@ from xhccd._mcit.verdict import Query, make_query
 from xhccd._result.record import LinkRecord
 
 # A link that is on in half the data is called switching in four runs of five once its strength
-# is this many pooled standard errors. Measured on generated series.
-_DETECTABLE = 11.0
-# Links of this strength are common in climate data, so missing them deserves a warning.
-_TYPICAL_STRENGTH = 0.4
+# is this many pooled standard errors. Measured on generated series of 600 and 4,000 steps.
+_DETECTABLE = 13.0
+# Few links in climate data are stronger than this, so missing these deserves a warning.
+_TYPICAL_STRENGTH = 0.5
 # A lag-1 autocorrelation above this is too strong to be left out of the model.
 _PERSISTENT = 0.3
 # Two variables linked this strongly leave each other under 2% of their variance.
