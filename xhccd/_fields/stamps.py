@@ -14,6 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError
+from xhccd._zones import plain_stamps
 
 DAY = 86_400
 _DAYS_PER_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
@@ -132,15 +133,6 @@ def _within_bounds(stamps: Stamps, data: xr.Dataset | xr.DataArray, name: Hashab
         return stamps
     note = f"{name!r} stamps the end of each period, so steps are dated by their bounds."
     return replace(_decode(start + (end - start) / 2, name), labels=stamps.labels, notes=(note,))
-
-
-def plain_stamps(variable: xr.Variable) -> NDArray[Any]:
-    """The values of a time coordinate, without a time zone."""
-    if not isinstance(variable.dtype, pd.DatetimeTZDtype):
-        return variable.values
-    # Local midnights name days or months, which UTC would move. Hours need UTC for summer time.
-    local = pd.DatetimeIndex(variable.to_index())
-    return (local.tz_localize(None) if local.is_normalized else local.tz_convert(None)).to_numpy()
 
 
 def _decode(labels: NDArray[Any], name: Hashable) -> Stamps:
