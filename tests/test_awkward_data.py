@@ -330,3 +330,16 @@ def test_figures_select_by_the_clock_of_a_time_zone():
     result = xhccd.discover(ds.assign_coords(time=ds.time.to_index().tz_localize("Asia/Tokyo")))
     with pytest.raises(xhccd.InputError, match="runs from 2001-01-01"):
         result.plot.map(time="2000-12")
+
+
+def test_lead_times_are_described_with_their_unit():
+    ds = chain()
+    notes = xhccd.discover(ds.assign_coords(time=ds.time - ds.time[0])).notes
+    assert any("400 steps of 1 day" in note for note in notes)
+
+
+def test_a_merge_of_grids_that_nearly_match_is_named():
+    ds = chain()
+    merged = xr.merge([ds.a, ds.b.assign_coords(lat=ds.lat + 1e-5)], join="outer")
+    with pytest.raises(xhccd.InputError, match="pass a dict of the arrays"):
+        xhccd.discover(merged)

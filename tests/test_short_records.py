@@ -30,9 +30,15 @@ def test_a_variable_that_covers_one_year_in_forty_is_linked_and_noted(decades):
     assert "Left out 14,235 of 14,600 steps, at which 'x' has no data." in result.notes
 
 
+def test_a_tile_with_one_month_in_forty_years_fails_and_is_not_empty(decades):
+    ds = decades.where((decades.lon > 10) | (decades.time < decades.time[20]))
+    tiles = ds.hccd.discover_tiles(size={"lat": 2, "lon": 1})
+    assert ["stretches of time" in text for text in tiles.failure.values] == [True, False, False]
+
+
 def test_a_mask_of_one_step_is_refused():
     ds = linked(0, grid(100, (6, 6)), 0.5)
-    with pytest.raises(xhccd.InputError, match="only 1 of the time steps"):
+    with pytest.raises(xhccd.InputError, match="only 1 of the stretches"):
         xhccd.discover(ds, mask=ds.time == ds.time[50])
 
 

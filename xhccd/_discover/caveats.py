@@ -56,8 +56,12 @@ def caveats(
 
 
 def unplaced(links: Sequence[LinkRecord]) -> list[str]:
-    """Name the links that surely change, but that no single block is sure to hold."""
-    lost = [link.edge for link in links if link.active_fraction == 0]
+    """Name the links that surely change, but that no single block is sure to hold or to lack."""
+    lost = [
+        link.edge
+        for link in links
+        if link.active_fraction == 0 or (link.active_fraction == 1 and link.kind == "switching")
+    ]
     return [
         f"The link between {edge.source!r} and {edge.target!r} at lag {edge.lag} changes, but the "
         "data are too few to say where or when it is active. Read its probability, not `active`."

@@ -15,7 +15,7 @@ from xhccd._indicators import Indicator, Residuals, Resolver, residuals_of, stat
 from xhccd._mcit.calibrated import CalibratedTest, Thresholds
 from xhccd._mcit.evidence import Evidence
 from xhccd._mcit.jackknife import JackknifeEvidence
-from xhccd._mcit.ladder import build_ladder
+from xhccd._mcit.ladder import Ladder, build_ladder
 from xhccd._mcit.paper import HYPERPARAMETERS, PaperTest, PartialCorrelation, UserScore
 from xhccd._mcit.scores import moment_matrix
 from xhccd._mcit.single_map import MapEvidence
@@ -34,7 +34,7 @@ class Engine:
         self.study = study
         ladder = build_ladder(study.table, study.partition)
         self.pooled = ladder.moments[:, ladder.pooled]
-        self._check_samples()
+        self._check_samples(ladder)
         self.evidence: Evidence
         if study.layout.n_steps == 1:
             assert study.samples is not None
@@ -108,7 +108,7 @@ class Engine:
             found.append(Residuals.of(weight, weight, sums, weight))
         return found
 
-    def _check_samples(self) -> None:
+    def _check_samples(self, ladder: Ladder) -> None:
         names = self.study.names
         if (count := int(self.pooled[-1])) < MIN_SAMPLES:
             raise InputError(
@@ -116,12 +116,15 @@ class Engine:
                 f"the lags that the tests need; at least {MIN_SAMPLES} must. Widen the mask, "
                 "lower tau_max, or leave out a variable with many missing values."
             )
-        steps = int(self.study.table.step_has_data.sum())
-        if steps < min(MIN_PARTS, self.study.layout.n_steps):
+        # The pooled level counts the samples with each stretch left out, and then all of them.
+        counts = ladder.of(ladder.moments[-1], 0).ravel()
+        stretches = np.count_nonzero(counts[:-1] < counts[-1])
+        if self.study.layout.n_steps > 1 and stretches < MIN_PARTS:
             raise InputError(
-                f"The selected samples with values of {listing(names)} lie in only {steps} of the "
-                f"time steps; at least {MIN_PARTS} are needed. Widen the mask, or pick one step "
-                "with ds.isel(...) to analyse it as a map."
+                f"The selected samples with values of {listing(names)} lie in only {stretches} of "
+                f"the stretches of time that give the tests their errors; at least {MIN_PARTS} "
+                "must hold some. Widen the mask, cut the record to the period with data, or pick "
+                "one step to analyse as a map."
             )
         matrix = moment_matrix(self.pooled, np.arange(len(names) + 1)) / self.pooled[0]
         variance = matrix.diagonal()[1:] - np.square(matrix[0, 1:])

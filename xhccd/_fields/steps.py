@@ -33,9 +33,11 @@ class Cadence:
     dated: bool
     months: int = 0
     """Nonzero if a step is a whole number of calendar months."""
+    duration: bool = False
+    """The stamps are lead times: not dates, but in seconds like them."""
 
     def __str__(self) -> str:
-        if not self.dated:
+        if not (self.dated or self.duration):
             return f"{self.length:g}"
         if self.months:
             unit, size = ("month", 1) if self.months % 12 else ("year", 12)
@@ -63,7 +65,7 @@ def find_cadence(stamps: Stamps) -> Cadence:
         spacings = spacings[first : ends[first]]
     length = float(spacings[len(spacings) // 2])
     if stamps.dates is None:
-        return Cadence(length, dated=False)
+        return Cadence(length, dated=False, duration=stamps.labels.dtype.kind == "m")
     month = stamps.dates.days_per_year * DAY / 12
     months = round(length / month)
     whole = months and abs(length / month - months) < SAME_SPACING - 1

@@ -119,7 +119,8 @@ def check_series(names: Sequence[str], status: NDArray[np.int8]) -> list[str]:
     if not (status == FITTED).all(axis=-1).any():
         raise InputError(
             f"There is no cell where all of {listing(names)} have data and vary. {' '.join(notes)} "
-            "Choose variables that cover the same area, or average one of them into an index."
+            "Choose variables that cover the same area, or average one of them into an index. "
+            "If a merge interleaved grids that differ slightly, pass a dict of the arrays instead."
         )
     return notes
 
