@@ -109,6 +109,7 @@ NO_CHANGE = {
     "seasonal noise": lambda seed: linked(seed, DAYS, 0.4, y_scale=2 * 100 ** (annual(DAYS) / 4)),
     "noisy spells": lambda seed: linked(seed, DAYS, 0.5, y_scale=1 + 9 * spells(DAYS, seed)),
     "quiet cause": lambda seed: linked(seed, DAYS, 0.5, x_scale=1 - 0.9 * spells(DAYS, seed)),
+    "hardly any noise": lambda seed: linked(seed, DAYS, 0.3, y_scale=1.001 - spells(DAYS, seed)),
     "noisy region": lambda seed: linked(seed, CUBE, 0.4, smoothing=2, y_scale=1 + 9 * EAST),
     "both means": lambda seed: linked(seed, DAYS, 0.4) + 3 * spells(DAYS, seed),
     "both means in a region": lambda seed: (

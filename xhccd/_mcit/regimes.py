@@ -39,8 +39,13 @@ class Contrast:
     off: Extreme
     reverses: bool
 
+    @property
+    def full(self) -> float:
+        """The strength that shares refer to. Fisher's z has no bound, so it is capped."""
+        return min(self.on.mean, 1.0)
+
     def is_zero(self, mean: float, error: float, floor: float) -> bool:
-        return mean <= max(floor, _LEAK * self.on.mean + _ZERO_ERRORS * error)
+        return mean <= max(floor, _LEAK * self.full + _ZERO_ERRORS * error)
 
     def forecast(self, units: Units) -> Floats:
         """How strong the dependence is expected to be in each unit, erring high."""
@@ -80,9 +85,8 @@ def kind_of(
     faded = math.exp(change if directed else -abs(change))
     margin = _MARGIN_SHARE * (off.bound - off.mean)
     # A mean below zero is luck, and no evidence against fading.
-    gone = (
-        off.mean + margin < _SURELY_BELOW * on.mean and max(off.mean, 0) + margin < faded * on.mean
-    )
+    beyond_fading = math.tanh(max(off.mean, 0) + margin) < faded * math.tanh(on.mean)
+    gone = beyond_fading and off.mean + margin < _SURELY_BELOW * contrast.full
     return Kind.SWITCHING if gone and contrast.is_zero(off.mean, off.error, floor) else Kind.VARYING
 
 
@@ -107,7 +111,7 @@ def off_blocks(contrast: Contrast, ladder: Ladder) -> NDArray[np.bool_]:
 
 def _off_units(contrast: Contrast, units: Units) -> NDArray[np.bool_]:
     forecast = contrast.forecast(units)
-    return np.isfinite(forecast) & (forecast < _OFF_BELOW * contrast.on.mean) & (units.weight > 0)
+    return np.isfinite(forecast) & (forecast < _OFF_BELOW * contrast.full) & (units.weight > 0)
 
 
 def _log_ratio(extreme: Extreme, ladder: Ladder, log_ratio: Floats) -> float:
