@@ -18,8 +18,9 @@ def decades():
     return linked(0, grid(14600, (2, 3)), 0.5)
 
 
-def test_a_mask_of_one_year_in_forty_finds_the_link(decades):
-    result = xhccd.discover(decades, mask=decades.time.dt.year == 2003, pattern="space")
+def test_a_mask_of_one_summer_in_forty_finds_the_link(decades):
+    summer = (decades.time.dt.year == 2003) & (decades.time.dt.season == "JJA")
+    result = xhccd.discover(decades, mask=summer, pattern="space")
     assert the_link(result).kind == "steady"
 
 
