@@ -8,8 +8,8 @@ import xhccd
 from tests.generators import grid, linked, noise, the_link
 
 
-def white(seed, n_months):
-    rng, like = np.random.default_rng(seed), grid(n_months, (20, 20), "MS")
+def white(seed, n_steps, freq="MS"):
+    rng, like = np.random.default_rng(seed), grid(n_steps, (20, 20), freq)
     return xr.Dataset({name: noise(rng, like) for name in "xyz"})
 
 
@@ -49,9 +49,17 @@ def test_a_few_years_of_monthly_noise_have_no_seasonal_link(n_months):
         assert not xhccd.discover(white(seed, n_months)).links.changing.any()
 
 
+@pytest.mark.parametrize(
+    ("n_steps", "freq"), [(16, "MS"), (24, "MS"), (72, "h"), (104, "W"), (92, "D"), (30, "YS")]
+)
+def test_the_fit_to_a_short_record_leaves_no_link_in_white_noise(n_steps, freq):
+    assert xhccd.discover(white(0, n_steps, freq)).links.empty
+
+
 def test_the_false_memory_of_a_short_fit_is_noted_with_its_size():
     result = xhccd.discover(white(0, 24))
     (note,) = (note for note in result.notes if "white noise" in note)
     stated = float(note.split("autocorrelation of ")[1].split()[0])
-    assert stated == pytest.approx(the_link(result, "x", "x").strength, abs=0.04)
+    uncorrected = xhccd.discover(white(0, 24), preset="paper")
+    assert stated == pytest.approx(the_link(uncorrected, "x", "x").strength, abs=0.04)
     assert not any("white noise" in note for note in xhccd.discover(white(0, 120)).notes)

@@ -41,7 +41,7 @@ class Engine:
             self.evidence = MapEvidence(ladder, study.samples, study.layout)
         else:
             self.evidence = JackknifeEvidence(
-                ladder, study.table, indices=study.indices, fitted_share=study.fitted_share
+                ladder, study.table, indices=study.indices, fit=study.fit
             )
 
         self.test: MarkedTest

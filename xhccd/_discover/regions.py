@@ -92,6 +92,7 @@ def _within(blocks: Blocks, tiles: slice) -> Blocks:
     assert blocks.cells is not None
     labels = blocks.cells.values
     own = np.where((labels >= tiles.start) & (labels < tiles.stop), labels - tiles.start, -1)
+    # Each region would otherwise store its own copy of the whole grid's missing samples.
     return replace(blocks, cells=blocks.cells.copy(deep=False, data=own), present=None)
 
 

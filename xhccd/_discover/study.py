@@ -12,6 +12,7 @@ from xhccd._discover.limits import check_length, check_size, n_samples, n_target
 from xhccd._discover.options import Options
 from xhccd._fields import Fields
 from xhccd._fields.anomalies import Anomalies, fit_anomalies
+from xhccd._mcit.fit_effects import FitEffects
 from xhccd._mcit.paper import HYPERPARAMETERS, Samples
 from xhccd._mcit.scores import Floats
 from xhccd._moments import MomentTable, load_samples, moment_table, n_entries
@@ -37,7 +38,7 @@ class Study:
     """Shape (variables, tiles); see `Anomalies.log_scale`."""
     indices: frozenset[int]
     """Variables that lack the space axes of the others."""
-    fitted_share: float
+    fit: FitEffects
     samples: Samples | None
     """For a single map and for the paper's tests."""
     notes: tuple[str, ...]
@@ -119,7 +120,7 @@ def prepare(
         table=table,
         log_scale=block_centres(anomalies.log_scale.T, partition.tiles).T,
         indices=frozenset(i for i, lacks in enumerate(lacks_space) if lacks),
-        fitted_share=(anomalies.basis.shape[1] - 1) / len(fields.steps),
+        fit=FitEffects.of(anomalies.basis if anomalies.per_series else None, max_lag),
         samples=_samples(fields, anomalies, max_lag) if needs_samples else None,
         notes=(*fields.notes, *anomalies.notes, *_note_gaps(fields, max_lag)),
     )

@@ -81,7 +81,8 @@ class CalibratedTest:
     def _contrast(self, spread: Spread) -> Contrast | None:
         skill = np.where(spread.p_values <= self._alpha, spread.skill, 0)
         levels = [int(level) for level in np.argsort(-skill)[:_LEVELS_SEARCHED] if skill[level] > 0]
-        return find_contrast([self.evidence.units(spread, level) for level in levels], self._floor)
+        candidates = [self.evidence.units(spread, level) for level in levels]
+        return find_contrast(candidates, self._floor + spread.doubt)
 
     def _kind(self, query: Query, contrast: Contrast) -> Kind:
         log_ratio = self._log_scale[query.x[0]] - self._log_scale[query.y[0]]

@@ -44,6 +44,8 @@ class Spread(NamedTuple):
     ratio: Floats
     """These two are per column of the ladder; see `block_scores`."""
     n_terms: int
+    doubt: float = 0.0
+    """How far from zero the anomaly fit alone could move the scores."""
 
 
 @dataclass(frozen=True, eq=False)

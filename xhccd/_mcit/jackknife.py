@@ -17,6 +17,7 @@ from scipy import special
 from xhccd._mcit.close_up import close_up
 from xhccd._mcit.dispersion import dispersions, pseudo_values
 from xhccd._mcit.evidence import SAMPLES_PER_TERM, Pooled, Spread, Units
+from xhccd._mcit.fit_effects import FitEffects
 from xhccd._mcit.ladder import Ladder
 from xhccd._mcit.scores import Floats, block_scores, terms_of
 from xhccd._mcit.verdict import Query
@@ -31,13 +32,12 @@ class JackknifeEvidence:
     """Errors from leaving out one part of a block's time steps after another."""
 
     def __init__(
-        self, ladder: Ladder, table: MomentTable, *, indices: Set[int], fitted_share: float
+        self, ladder: Ladder, table: MomentTable, *, indices: Set[int], fit: FitEffects
     ) -> None:
-        """`indices` are the variables without space axes. The anomaly fit used `fitted_share`
-        of each series' degrees of freedom, which ties the replicates together a little."""
+        """`indices` are the variables without space axes."""
         self.ladder = ladder
         self._n_variables, self._indices = table.n_variables, indices
-        self._fit_inflation = 1 / (1 - fitted_share)
+        self._fit = fit
         levels = ladder.levels
         self._shapes = np.array([(ladder.starts[i], *lv.shape) for i, lv in enumerate(levels)])
         self._spatial = np.array([level.cells is not None for level in levels])
@@ -66,7 +66,7 @@ class JackknifeEvidence:
         # By chance the jackknife may find less noise than independent samples would have.
         least = 1 / (self._block_samples[0] - len(terms))
         error = math.sqrt(max(variance * self._inflation(query)[0], least))
-        return Pooled(z[-1], error, dof)
+        return Pooled(z[-1] - self._fit.bias(query), math.hypot(error, self._fit.error(query)), dof)
 
     def spread(self, query: Query) -> Spread:
         terms, ladder = terms_of(query, self._n_variables), self.ladder
@@ -81,7 +81,9 @@ class JackknifeEvidence:
             skill = observed * np.square(np.maximum(1 - 1 / excess, 0))
         means[self._block_samples < SAMPLES_PER_TERM * len(terms)] = np.nan
         p_values = special.fdtrc(dof, noise_dof, excess)
-        return Spread(p_values, skill, means, inflation, z, ratio, len(terms))
+        bias = self._fit.bias(query)
+        doubt = abs(bias) + self._fit.error(query)
+        return Spread(p_values, skill, means - bias, inflation, z, ratio, len(terms), doubt)
 
     def units(self, spread: Spread, level: int) -> Units:
         ladder, n_parts = self.ladder, self.ladder.levels[level].n_parts
@@ -121,7 +123,7 @@ class JackknifeEvidence:
             part, block = (1 + rho) / (1 - rho) - edges
             n_parts = self._shapes[:, 2] - 1
             seen = np.maximum(n_parts * part - block, 1e-3) / (n_parts - 1)
-            self._inflations[rho] = self._fit_inflation * np.maximum(block / seen, 1)
+            self._inflations[rho] = self._fit.inflation * np.maximum(block / seen, 1)
         return self._inflations[rho]
 
     def _autocorrelation(self, variable: int, table: MomentTable) -> float:

@@ -36,12 +36,12 @@ class Basis:
     parts: tuple[str, ...]
     """What they describe, in words."""
 
-    @property
-    def false_memory(self) -> float:
-        """The lag-1 autocorrelation that white noise has once these functions are removed."""
-        n_steps, n_terms = self.values.shape
-        shared = np.einsum("ti,ti->", self.values[1:], self.values[:-1]) / (n_steps - 1)
-        return float(-shared / (n_steps - n_terms))
+
+def false_memory(basis: Floats, lag: int) -> float:
+    """The autocorrelation that white noise has once a basis (steps, terms) is removed."""
+    n_steps, n_terms = basis.shape
+    shared = np.vdot(basis[lag:], basis[:-lag]) / (n_steps - lag)
+    return float(-shared / (n_steps - n_terms))
 
 
 def constant_basis(n_steps: int) -> Basis:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from xhccd._errors import InputError, listing
 from xhccd._fields.anomalies.algebra import Floats
-from xhccd._fields.anomalies.basis import Basis
+from xhccd._fields.anomalies.basis import Basis, false_memory
 from xhccd._fields.anomalies.regression import CONSTANT, EMPTY, FITTED, ONLY_CYCLE, SPARSE
 from xhccd._fields.anomalies.strips import FILL_THRESHOLD, HAS_FILL, HAS_INFINITY
 
@@ -77,12 +77,12 @@ def _is_code(end: float, values: Floats) -> bool:
 def describe_fit(basis: Basis, ordered: bool) -> list[str]:
     """Say what was removed, and what that does to a short record."""
     notes = [f"Removed the {in_words(basis.parts)} of each series."]
-    if ordered and basis.false_memory < -_FALSE_MEMORY:
+    if ordered and (memory := false_memory(basis.values, 1)) < -_FALSE_MEMORY:
         notes.append(
             "The record is short for that fit, which gives even white noise an autocorrelation of "
-            f"{basis.false_memory:.2f} at lag 1. Links from a variable to itself are too low by "
-            "about as much, so a negative one may be false. To avoid this, subtract the "
-            "climatology of a longer record and pass anomalies=False."
+            f"{memory:.2f} at lag 1. The default preset corrects links from a variable to itself "
+            "for this, but only roughly. To avoid it, subtract the climatology of a longer "
+            "record and pass anomalies=False."
         )
     return notes
 

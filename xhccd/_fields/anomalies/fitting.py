@@ -122,6 +122,7 @@ def fit_anomalies(
         log_scale=logs.sum(axis=0).T / np.maximum(complete.sum(axis=0), 1),
         notes=(*notes, *dropped, *note_empty_steps(names, found.filled)),
         basis=basis.values,
+        per_series=per_cell,
         model=Model(fit.curves, ranked, ranking),
     )
 

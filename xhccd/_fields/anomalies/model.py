@@ -76,6 +76,8 @@ class Anomalies:
     notes: tuple[str, ...]
     basis: Floats
     """Shape (n_steps, n_terms): the functions of time that the model's coefficients refer to."""
+    per_series: bool
+    """False if all series share one mean and one scale."""
     model: Model
 
     @property
