@@ -20,7 +20,7 @@ from xhccd.patterns import Layout, Pattern
 
 # The moment table gets an eighth of the data's size, within these bounds. Data too large for one
 # machine get a hundredth. The scheduler has no say, so that it cannot change the result.
-_TABLE_BYTES = (2**26, 2**28)
+_TABLE_BYTES = (64 * 2**20, 160 * 2**20)
 # Above this many samples, a pattern is tried out before the first pass.
 _LONG_WORK = 2_000_000
 

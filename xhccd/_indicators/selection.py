@@ -84,7 +84,7 @@ def _surely_positive(values: Floats) -> bool:
 
 
 def tune(validation: CrossValidation, shape: Smoother) -> Smoother:
-    """Try every width of a single kernel; climb from the middle for a product of two."""
+    """Try every other width along one axis, then climb to the best widths nearby."""
     n_time = len(shape.time.widths) if shape.time else 1
     n_space = len(shape.space.widths) if shape.space else 1
 
@@ -96,9 +96,10 @@ def tune(validation: CrossValidation, shape: Smoother) -> Smoother:
         )
         return max(smoothers, key=validation.gain)
 
-    if not (shape.time and shape.space):
-        return best_of([(i, j) for i in range(n_time) for j in range(n_space)])
-    best = best_of([(i, n_space // 2) for i in range(min(1, n_time - 1), n_time, 2)])
+    if shape.time:
+        best = best_of([(i, n_space // 2) for i in range(n_time - 1, -1, -2)])
+    else:
+        best = best_of([(0, j) for j in range(n_space - 1, -1, -2)])
     while True:
         i, j = best.time_width, best.space_width
         step = best_of([(i, j), (i + 1, j), (i - 1, j), (i, j + 1), (i, j - 1)])

@@ -40,7 +40,8 @@ class Basis:
 def false_memory(basis: Floats, lag: int) -> float:
     """The autocorrelation that white noise has once a basis (steps, terms) is removed."""
     n_steps, n_terms = basis.shape
-    shared = np.vdot(basis[lag:], basis[:-lag]) / (n_steps - lag)
+    # Not a BLAS call, which would wake its threads to spin through the rest of the pass.
+    shared = np.einsum("ti,ti->", basis[lag:], basis[:-lag]) / (n_steps - lag)
     return float(-shared / (n_steps - n_terms))
 
 
