@@ -111,7 +111,8 @@ def make_partition(
 
 def finer_stretches(partition: Partition, filled: NDArray[np.bool_], least: int) -> Labels | None:
     """Cut the steps with data into stretches of `least` or more, if they fill too few blocks."""
-    n_filled, n_blocks = int(filled.sum()), len(np.unique(partition.time_blocks[filled]))
+    n_filled = int(filled.sum())
+    n_blocks = np.count_nonzero(np.bincount(partition.time_blocks[filled]))
     size = max(n_filled // _STRETCHES, least)
     if n_blocks >= _FEW_STRETCHES or n_filled // size < 2 * n_blocks or not n_filled:
         return None

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from xhccd._backends import LAGGED_METHODS, Search
-from xhccd._blocks import Cut
 from xhccd._discover.engine import Engine
 from xhccd._discover.options import Options
 from xhccd._mcit.verdict import Query, make_query
@@ -95,11 +94,13 @@ def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:
             "The data are too few to detect a regime, however strong or long: they cannot be "
             "cut into blocks. A link called steady may still change."
         )
-    steps = int(np.count_nonzero(study.table.step_has_data))
     cells = int(np.count_nonzero(study.table.cell_has_data & (study.partition.tiles >= 0)))
     sizes = []
     if in_time := [level.time for level in levels if level.time]:
-        sizes.append(_counted(min(_spell(steps, cut, engine) for cut in in_time), "step"))
+        blocks = study.partition.time_blocks[study.table.step_has_data]
+        visited = blocks[np.r_[True, blocks[1:] != blocks[:-1]]]
+        spells = max(1 + np.count_nonzero(np.diff(cut.labels[visited])) for cut in in_time)
+        sizes.append(_counted(len(blocks) / spells, "step"))
     if in_space := [level.cells.count for level in levels if level.cells]:
         sizes.append(_counted(cells / max(in_space), "cell"))
     limit = (
@@ -116,9 +117,3 @@ def _detection_limit(engine: Engine, queries: Sequence[Query]) -> str:
 
 def _counted(count: float, noun: str) -> str:
     return f"{round(count):,} {noun}s" if round(count) > 1 else f"one {noun}"
-
-
-def _spell(steps: int, cut: Cut, engine: Engine) -> float:
-    """The mean length of a run of steps that one block of a cut holds."""
-    labels = cut.labels[engine.study.partition.time_blocks[engine.study.table.step_has_data]]
-    return steps / (1 + np.count_nonzero(labels[1:] != labels[:-1]))

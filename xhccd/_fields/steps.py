@@ -57,7 +57,8 @@ class Cadence:
 
 def find_cadence(stamps: Stamps) -> Cadence:
     """Find the step of at least two stamps, in any order."""
-    spacings = np.sort(np.diff(np.sort(stamps.elapsed)))
+    # A stable sort is next to free on values that are in order already.
+    spacings = np.sort(np.diff(np.sort(stamps.elapsed, kind="stable")), kind="stable")
     if spacings[-1] > SAME_SPACING * spacings[0]:
         ends = np.searchsorted(spacings, SAME_SPACING * spacings, side="right")
         votes = ends - np.arange(len(spacings))

@@ -97,9 +97,18 @@ def tune(validation: CrossValidation, shape: Smoother) -> Smoother:
         return max(smoothers, key=validation.gain)
 
     if shape.time:
-        best = best_of([(i, n_space // 2) for i in range(n_time - 1, -1, -2)])
+        first, *narrower = [(i, n_space // 2) for i in range((n_time - 1) % 2, n_time, 2)]
     else:
-        best = best_of([(0, j) for j in range(n_space - 1, -1, -2)])
+        first, *narrower = [(0, j) for j in range((n_space - 1) % 2, n_space, 2)]
+    best = best_of([first])
+    for widths in narrower:
+        tried = best_of([widths])
+        if validation.gain(tried) < validation.gain(best) / 2 and _surely_positive(
+            validation.gains(best)
+        ):
+            # Well past a real peak, narrower kernels only add noise.
+            break
+        best = max(best, tried, key=validation.gain)
     while True:
         i, j = best.time_width, best.space_width
         step = best_of([(i, j), (i + 1, j), (i - 1, j), (i, j + 1), (i, j - 1)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class FitEffects:
     """The autocorrelation that the fit gives white noise, from lag 0 up."""
     inflation: float
     """Factor on the variance that the jackknife finds, as the fit ties its parts together."""
+    _biases: dict[tuple[int, ...], float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, basis: Floats | None, max_lag: int) -> FitEffects:
@@ -43,7 +44,9 @@ class FitEffects:
         variable = query.y[0]
         if query.x[0] != variable:
             return 0.0
-        lags = [lag for v, lag in (query.x, query.y, *query.given) if v == variable]
-        precision = np.linalg.pinv(self.memory[np.abs(np.subtract.outer(lags, lags))])
-        r = -precision[0, 1] / math.sqrt(abs(precision[0, 0] * precision[1, 1]))
-        return math.atanh(min(max(r, -0.99), 0.99))
+        lags = tuple(lag for v, lag in (query.x, query.y, *query.given) if v == variable)
+        if lags not in self._biases:
+            precision = np.linalg.pinv(self.memory[np.abs(np.subtract.outer(lags, lags))])
+            r = -precision[0, 1] / math.sqrt(abs(precision[0, 0] * precision[1, 1]))
+            self._biases[lags] = math.atanh(min(max(r, -0.99), 0.99))
+        return self._biases[lags]

@@ -105,8 +105,9 @@ def doublings(finest: float, extent: float) -> list[float]:
 
 def runs(length: int, size: float) -> NDArray[np.int64]:
     """Label consecutive runs of `size`. A remainder under half a run joins the last one."""
-    last = max(math.floor(length / size + 0.5), 1) - 1
-    return np.minimum((np.arange(length) / size).astype(np.int64), last)
+    labels = np.arange(max(math.floor(length / size + 0.5), 1))
+    starts = np.ceil(labels * size).astype(np.int64)
+    return np.repeat(labels, np.diff(starts, append=length))
 
 
 def check_size(name: str, size: int | None) -> None:

@@ -19,8 +19,8 @@ MAX_ROWS, ROWS_PER_VARIABLE = 2048, 3
 
 def check_collinearity(names: Sequence[str], sample: Floats) -> None:
     """Judge by raw values (point, variable): standardising each cell would hide an exact sum."""
-    rows = sample[np.isfinite(sample).all(axis=1)]
-    rows = rows[:: len(rows) // MAX_ROWS + 1]
+    complete = np.flatnonzero(~np.isnan(np.einsum("pv->p", sample)))
+    rows = sample[complete[:: len(complete) // MAX_ROWS + 1]]
     if len(rows) < ROWS_PER_VARIABLE * (len(names) + 1):
         return
     # Changes are free of offsets, and their median is not moved by outliers or by dry spells.
