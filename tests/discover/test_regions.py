@@ -80,3 +80,13 @@ def test_a_single_map_and_stations_have_regions_too():
 def test_a_bad_size_is_named(ds, size, message):
     with pytest.raises(xhccd.InputError, match=message):
         ds.hccd.discover_tiles(size=size)
+
+
+def test_regions_are_the_same_on_a_cluster():
+    from distributed import Client
+
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
+        tiles = DS.isel(time=slice(730)).chunk(time=365).hccd.discover_tiles(size=4)
+    expected = DS.isel(time=slice(730)).hccd.discover_tiles(size=4)
+    xr.testing.assert_equal(tiles.kind, expected.kind)
+    xr.testing.assert_allclose(tiles.strength, expected.strength)
