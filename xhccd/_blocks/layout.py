@@ -17,7 +17,7 @@ def make_layout(fields: Fields) -> Layout:
     steps, cells = fields.steps, fields.cells
     return Layout(
         step=steps.index,
-        has_time=steps.ordered and len(steps) > 1,
+        has_time=steps.has_time,
         steps_per_year=steps.per_year,
         year_phase=steps.year_phase,
         day_phase=steps.day_phase,

@@ -17,16 +17,16 @@ _Triple = tuple[int, int, int]
 
 def plan_search(fields: Fields, options: Options) -> Search:
     """Choose the method that the axes allow."""
-    has_time = fields.steps.ordered and len(fields.steps) > 1
+    has_time = fields.steps.has_time
     method = options.method
     if method == "auto":
         method = "pcmci+" if has_time else "pc-stable"
-    if method in LAGGED_METHODS and not has_time:
+    lagged = method in LAGGED_METHODS
+    if lagged and not has_time:
         raise InputError(
             f"method={method!r} needs a time axis, and the data have none. "
             'Use method="pc-stable" or "fci", or name the axis: dims={"time": ...}.'
         )
-    lagged = method in LAGGED_METHODS
     if not lagged and (options.tau_min > 0 or options.tau_max > 1):
         raise InputError(
             f"method={method!r} knows no lags, but got tau_min={options.tau_min} and "

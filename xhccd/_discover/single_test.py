@@ -48,7 +48,7 @@ def run_test(data: Any, x: Any, y: Any, given: Any, options: Options) -> MarkedT
     variables = list(dict.fromkeys(name for name, _ in named))
     fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
     max_lag = max(lag for _, lag in named)
-    if max_lag and not (fields.steps.ordered and len(fields.steps) > 1):
+    if max_lag and not fields.steps.has_time:
         raise InputError('Lags need a time axis. Drop them, or name it: dims={"time": ...}.')
     first, second, *others = [(index_of(name, fields.names), lag) for name, lag in named]
     query = make_query(first, second, others)

@@ -63,7 +63,7 @@ def prepare(
 ) -> tuple[Fields, Study]:
     """Make both passes over the data. The fields come back with their stamps paired."""
     # One lag is always kept, to measure how persistent each variable is.
-    max_lag = max(max_lag, int(fields.steps.ordered and len(fields.steps) > 1))
+    max_lag = max(max_lag, int(fields.steps.has_time))
     check_length(fields, max_lag, len(fields.steps) - max_lag)
     check_size(fields, max_lag, options.preset)
     layout = make_layout(fields)

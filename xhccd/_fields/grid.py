@@ -37,6 +37,11 @@ class Steps:
     def __len__(self) -> int:
         return len(self.index)
 
+    @property
+    def has_time(self) -> bool:
+        """Whether there are lags and stretches: the steps are times, and more than one."""
+        return self.ordered and len(self) > 1
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

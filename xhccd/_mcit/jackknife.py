@@ -36,14 +36,12 @@ class JackknifeEvidence:
     ) -> None:
         """`indices` are the variables without space axes."""
         self.ladder = ladder
-        self._n_variables, self._indices = table.n_variables, indices
-        self._fit = fit
+        self._table, self._indices, self._fit = table, indices, fit
         levels = ladder.levels
         self._shapes = np.array([(ladder.starts[i], *lv.shape) for i, lv in enumerate(levels)])
         self._spatial = np.array([level.cells is not None for level in levels])
 
         used = ladder.partition.time_blocks[table.step_has_data]
-        self._table = table
         self._steps = np.bincount(used, minlength=table.shape[1]).astype(float)
         n_blocks = np.prod(self._shapes[:, [1, 3]], axis=1)
         self._block_samples = ladder.moments[-1, ladder.pooled] / n_blocks
@@ -54,11 +52,11 @@ class JackknifeEvidence:
         for i, (level, unit) in enumerate(zip(levels, ladder.units, strict=True)):
             for row, labels in enumerate((unit[pieces], unit[pieces] // level.n_parts)):
                 self._run[row, i] = len(used) / (1 + np.count_nonzero(labels[1:] != labels[:-1]))
-        self._persistence = [self._autocorrelation(v, table) for v in range(table.n_variables)]
+        self._persistence = [self._autocorrelation(v) for v in range(table.n_variables)]
         self._inflations: dict[float, Floats] = {}
 
     def pooled(self, query: Query) -> Pooled:
-        terms, ladder = terms_of(query, self._n_variables), self.ladder
+        terms, ladder = terms_of(query, self._table.n_variables), self.ladder
         z, _ = block_scores(ladder.moments, terms, 0, ladder.starts[1], -1)
         _, variance, _, _, dof = dispersions(z, ladder.moments, self._shapes[:1], len(terms))[:, 0]
         if not variance > 0:
@@ -69,7 +67,7 @@ class JackknifeEvidence:
         return Pooled(z[-1] - self._fit.bias(query), math.hypot(error, self._fit.error(query)), dof)
 
     def spread(self, query: Query) -> Spread:
-        terms, ladder = terms_of(query, self._n_variables), self.ladder
+        terms, ladder = terms_of(query, self._table.n_variables), self.ladder
         z, ratio = block_scores(ladder.moments, terms, 0, ladder.starts[-1], ladder.pooled)
         found = dispersions(z, ladder.moments, self._shapes, len(terms))
         if self._indices:
@@ -103,7 +101,7 @@ class JackknifeEvidence:
         return Units(level, score, weight, information, at_most, at_least, ratio, inflation)
 
     def close_up(self, query: Query, region: NDArray[np.bool_]) -> float:
-        return close_up(self._table, terms_of(query, self._n_variables), self._steps, region)
+        return close_up(self._table, terms_of(query, self._table.n_variables), self._steps, region)
 
     def _untestable(self, query: Query) -> NDArray[np.bool_]:
         n_indices = sum(v in self._indices for v, _ in (query.x, query.y, *query.given))
@@ -126,10 +124,10 @@ class JackknifeEvidence:
             self._inflations[rho] = self._fit.inflation * np.maximum(block / seen, 1)
         return self._inflations[rho]
 
-    def _autocorrelation(self, variable: int, table: MomentTable) -> float:
-        if table.max_lag == 0:
+    def _autocorrelation(self, variable: int) -> float:
+        if self._table.max_lag == 0:
             return 0.0
-        terms = terms_of(Query((variable, 1), (variable, 0), ()), table.n_variables)
+        terms = terms_of(Query((variable, 1), (variable, 0), ()), self._table.n_variables)
         pooled = self.ladder.pooled
         z = block_scores(self.ladder.moments, terms, pooled, pooled + 1, -1)[0][0]
         return 0.0 if math.isnan(z) else math.tanh(z)
