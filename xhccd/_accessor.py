@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from xhccd._api import discover
-from xhccd._discover.options import read_options
+from xhccd._pipeline.options import read_options
 
 if TYPE_CHECKING:
-    from xhccd._discover.single_test import MarkedTestResult
+    from xhccd._pipeline.single_test import MarkedTestResult
     from xhccd._plot.api import TilesPlot
     from xhccd._result_api import Result
 
@@ -68,7 +68,7 @@ class Accessor:
         >>> ds.hccd.test(("u", 1), "sst", given=[("sst", 1)]).kind
         'reversing'
         """
-        from xhccd._discover.single_test import run_test
+        from xhccd._pipeline.single_test import run_test
 
         checked = read_options(options, without=("method", "tau_min", "tau_max", "assume"))
         return run_test(self._dataset, x, y, given, checked)
@@ -80,14 +80,14 @@ class Accessor:
         size: int | Mapping[str, int],
         **options: Any,
     ) -> xr.Dataset:
-        """Run a separate discovery in each region, for domains too large for one causal model.
+        """Run a separate discovery in each tile, for domains too large for one causal model.
 
         Parameters
         ----------
         variables : list of str, optional
         size : int or dict
-            Cells along each side of a region, or per dimension. For stations, about how many
-            neighbours form a region.
+            Cells along each side of a tile, or per dimension. For stations, about how many
+            neighbours form a tile.
         **options
             As in `xhccd.discover`.
 
@@ -95,7 +95,7 @@ class Accessor:
         -------
         xarray.Dataset
             `present`, `kind`, `changing`, `strength` and `mark` of each link on the input's grid,
-            and `tile`, each cell's region. ``.hccd.tile(...)`` gives a region's full result, and
+            and `tile`, each cell's tile. ``.hccd.tile(...)`` gives a tile's full result, and
             ``.hccd.plot.map(...)`` maps a link.
 
         Examples
@@ -106,14 +106,14 @@ class Accessor:
         >>> int(tiles.tile.max()) + 1, tiles.present.dims
         (6, ('link', 'lat', 'lon'))
         """
-        from xhccd._discover.regions import discover_regions
+        from xhccd._pipeline.tiles import discover_tiles
 
-        return discover_regions(self._dataset, variables, size, read_options(options))
+        return discover_tiles(self._dataset, variables, size, read_options(options))
 
     def tile(self, tile: int | None = None, /, **coords: Any) -> Result:
-        """On the output of `discover_tiles`: one region's full result.
+        """On the output of `discover_tiles`: one tile's full result.
 
-        Choose the region by its number in `tile`, or by a place in it, as ``lat=10, lon=76``.
+        Choose the tile by its number in `tile`, or by a place in it, as ``lat=10, lon=76``.
 
         Examples
         --------

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
-from xhccd._discover.options import MIN_STRENGTH, read_options
+from xhccd._pipeline.options import MIN_STRENGTH, read_options
 
 if TYPE_CHECKING:
     from xhccd._result_api import Result
@@ -98,10 +98,10 @@ def discover(
     given = {name: value for name, value in locals().items() if name not in ("data", "variables")}
     options = read_options(given.pop("misspelt") | given)
 
-    from xhccd._discover.analysis import analyse, blocks_on_input
-    from xhccd._discover.search import plan_search
-    from xhccd._discover.study import prepare
-    from xhccd._fields import read_fields
+    from xhccd._input import read_fields
+    from xhccd._pipeline.analysis import analyse, blocks_on_input
+    from xhccd._pipeline.search import plan_search
+    from xhccd._pipeline.study import prepare
     from xhccd._result_api import Result
 
     fields = read_fields(data, variables, dims=dims, mask=mask)

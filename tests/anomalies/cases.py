@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from xhccd._fields.anomalies import fit_anomalies
-from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
-from xhccd._fields.grid import Cells, Fields, Steps
+from xhccd._anomalies import fit_anomalies
+from xhccd._input.fields import Cells, Fields, Steps
 from xhccd._moments import moment_table
+from xhccd._passes.pieces import DEFAULT_SIZES, Sizes
 
 # Lets small data make many pieces.
 UNMERGED = Sizes(small_piece=1)
@@ -36,16 +36,16 @@ def fit(fields, **options):
     )
 
 
-def table_of(fields, time_blocks, tiles, max_lag, progress=False, sizes=DEFAULT_SIZES, **options):
+def table_of(fields, time_blocks, patches, max_lag, progress=False, sizes=DEFAULT_SIZES, **options):
     shared = {"progress": progress, "sizes": sizes}
     fitted = fit(fields, **shared, **options)
     return moment_table(
-        fields, fitted, time_blocks=time_blocks, tiles=tiles, max_lag=max_lag, **shared
+        fields, fitted, time_blocks=time_blocks, patches=patches, max_lag=max_lag, **shared
     )
 
 
 def sums_of(table):
-    return table.map_tiles(np.asarray)
+    return table.map_patches(np.asarray)
 
 
 class CountedArray:
@@ -78,22 +78,22 @@ def direct_anomalies(values, design):
     return out
 
 
-def direct_table(samples, fields, time_blocks, tiles, max_lag):
+def direct_table(samples, fields, time_blocks, patches, max_lag):
     """The moment table of samples (variable, member, step, cell), one sample at a time."""
     n_variables, n_members, n_steps, n_cells = samples.shape
     shape = (n_members, n_steps, *fields.cells.shape)
     mask = np.broadcast_to(True if fields.mask is None else np.asarray(fields.mask), shape)
     mask = mask.reshape(n_members, n_steps, n_cells)
     lower = np.tril_indices(1 + n_variables * (max_lag + 1))
-    table = np.zeros((len(lower[0]) + 1, time_blocks.max() + 1, tiles.max() + 1))
+    table = np.zeros((len(lower[0]) + 1, time_blocks.max() + 1, patches.max() + 1))
     index = fields.steps.index
     for m, t, c in zip(*np.nonzero(mask), strict=True):
         if t < max_lag or index[t] - index[t - max_lag] != max_lag:
             continue
         terms = np.concatenate([[1.0], *(samples[:, m, t - lag, c] for lag in range(max_lag + 1))])
-        if np.isfinite(terms).all() and time_blocks[t] >= 0 and tiles[c] >= 0:
+        if np.isfinite(terms).all() and time_blocks[t] >= 0 and patches[c] >= 0:
             products = fields.cells.area[c] * np.outer(terms, terms)[lower]
-            table[:, time_blocks[t], tiles[c]] += np.append(products, 1)
+            table[:, time_blocks[t], patches[c]] += np.append(products, 1)
     return table, (mask & np.isfinite(samples).all(axis=0)).any(axis=0)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.anomalies.cases import daily, direct_anomalies, fit, make_fields
 from xhccd._errors import InputError
-from xhccd._fields.grid import Steps
+from xhccd._input.fields import Steps
 from xhccd._moments import load_samples
 
 

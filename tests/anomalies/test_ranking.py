@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from tests.anomalies.cases import daily, fit, make_fields
-from xhccd._fields.grid import Steps
+from xhccd._input.fields import Steps
 from xhccd._moments import load_samples
 
 SHAPES = [(1, 1000), (1, 1500, 120)]

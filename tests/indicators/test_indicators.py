@@ -9,7 +9,7 @@ from benchmarks.metrics import links_of_table
 from tests.generators import grid, linked, the_link
 from xhccd import synthetic
 from xhccd._indicators.kernels import triweight
-from xhccd._indicators.shares import state_shares
+from xhccd._indicators.resolve import state_shares
 
 OVER = {
     "season": ("season",),

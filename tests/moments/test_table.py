@@ -7,18 +7,18 @@ import numpy as np
 import pytest
 
 from tests.anomalies.cases import awkward_fields, direct_table, fit, make_fields, sums_of, table_of
-from xhccd._fields.anomalies.sizes import Sizes
 from xhccd._moments import load_samples, n_entries
+from xhccd._passes.pieces import Sizes
 
 
 @pytest.mark.parametrize("max_lag", [0, 1, 5])
 @pytest.mark.parametrize("sizes", [Sizes(), Sizes(max_series=30, large_piece=1000)])
 def test_table_matches_direct_products(max_lag, sizes):
     fields = awkward_fields()
-    blocks, tiles = np.arange(150) // 7 % 9 - 1, np.arange(20) % 7 - 1
+    blocks, patches = np.arange(150) // 7 % 9 - 1, np.arange(20) % 7 - 1
     samples = load_samples(fields, fit(fields))
-    expected, present = direct_table(samples, fields, blocks, tiles, max_lag)
-    table = table_of(fields, blocks, tiles, max_lag, sizes=sizes)
+    expected, present = direct_table(samples, fields, blocks, patches, max_lag)
+    table = table_of(fields, blocks, patches, max_lag, sizes=sizes)
     assert table.shape == (n_entries(3, max_lag), 8, 6)
     np.testing.assert_allclose(sums_of(table), expected, atol=1e-8)
     np.testing.assert_array_equal(table.present, present)
@@ -29,9 +29,9 @@ def test_table_matches_direct_products(max_lag, sizes):
 @pytest.mark.parametrize(("shape", "max_lag"), [((1, 900), 3), ((1, 1, 30, 30), 0), ((1, 9), 12)])
 def test_series_maps_and_records_shorter_than_the_lags(shape, max_lag):
     fields = make_fields(list(np.random.default_rng(0).normal(size=(2, *shape))))
-    blocks, tiles = np.arange(shape[1]) // 700, np.arange(len(fields.cells)) // 500
-    expected, _ = direct_table(load_samples(fields, fit(fields)), fields, blocks, tiles, max_lag)
-    table = table_of(fields, blocks, tiles, max_lag)
+    blocks, patches = np.arange(shape[1]) // 700, np.arange(len(fields.cells)) // 500
+    expected, _ = direct_table(load_samples(fields, fit(fields)), fields, blocks, patches, max_lag)
+    table = table_of(fields, blocks, patches, max_lag)
     np.testing.assert_allclose(sums_of(table), expected, atol=1e-9)
 
 
@@ -60,8 +60,8 @@ def test_pool_and_take_match_sums_of_the_finest_blocks():
     a, c, rng = np.arange(15), np.arange(20), np.random.default_rng(0)
     table = table_of(awkward_fields(), np.arange(150) // 10, c, 1)
     times = [a, a // 2, a // 4, a % 3, a * 0, a // 2 - 1, rng.integers(-1, 5, 15)]
-    tiles = [c, c // 2, c // 4, c * 0, c // 4 - 1, c // 2 * 2, rng.integers(-1, 5, 20)]
-    groupings = [(t, s) for t in times for s in tiles]
+    patches = [c, c // 2, c // 4, c * 0, c // 4 - 1, c // 2 * 2, rng.integers(-1, 5, 20)]
+    groupings = [(t, s) for t in times for s in patches]
     for (t, s), pooled in zip(groupings, table.pool(groupings), strict=True):
         rows, columns = (x[:, None] == np.arange(x.max() + 1) for x in (t, s))
         np.testing.assert_allclose(pooled, rows.T @ sums_of(table) @ columns, atol=1e-9)

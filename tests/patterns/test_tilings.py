@@ -12,7 +12,7 @@ import xhccd
 from tests.generators import grid, linked
 from xhccd import patterns
 from xhccd._blocks import choose_pattern, make_layout, make_partition
-from xhccd._fields import read_fields
+from xhccd._input import read_fields
 
 SERIES, CUBE = linked(0, grid(100), 0), linked(0, grid(100, (4, 5)), 0)
 
@@ -33,7 +33,10 @@ def test_every_tiling_is_a_union_of_the_finest_blocks(n_time, shape, min_steps, 
     tilings = choose_pattern(["auto", patterns.Hexagons()], layout).tilings(layout)
     partition = make_partition(tilings, layout, np.ones(layout.n_cells, bool))
     for tiling in tilings:
-        for cut, finest in ((tiling.time, partition.time_blocks), (tiling.cells, partition.tiles)):
+        for cut, finest in (
+            (tiling.time, partition.time_blocks),
+            (tiling.cells, partition.patches),
+        ):
             if cut is not None:
                 assert len(set(zip(finest, cut.labels, strict=True))) == finest.max() + 1
 

@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, Polygon
 from tests.plot.figures import drawn, texts
 from tests.result import records
 from xhccd._errors import InputError
-from xhccd._result.record import Edge
+from xhccd._result.record import NamedLink
 from xhccd._result_api import Result
 
 
@@ -28,7 +28,7 @@ def nearest_name(ax, point):
 @pytest.mark.parametrize(("source", "target"), [("p", "u"), ("u", "p")])
 @pytest.mark.parametrize("mark", ["-->", "o->", "<->", "o-o"])
 def test_marks_are_drawn_at_the_right_ends(source, target, mark):
-    ax = result_of(records.link(Edge(source, target, 0, mark))).plot.graph()
+    ax = result_of(records.link(NamedLink(source, target, 0, mark))).plot.graph()
     heads = [nearest_name(ax, p.get_xy()[0]) for p in ax.patches if isinstance(p, Polygon)]
     rings = [
         nearest_name(ax, p.center) for p in ax.patches if isinstance(p, Circle) and p.radius < 0.1
@@ -41,7 +41,7 @@ def test_marks_are_drawn_at_the_right_ends(source, target, mark):
 def test_each_of_many_changing_links_has_its_own_colour():
     names = tuple("abcdefghijkl")
     links = [
-        records.link(Edge(name, names[index - lag], lag, "-->"), "switching")
+        records.link(NamedLink(name, names[index - lag], lag, "-->"), "switching")
         for index, name in enumerate(names)
         for lag in (1, 2)
     ]
@@ -51,7 +51,7 @@ def test_each_of_many_changing_links_has_its_own_colour():
 
 
 def test_unchanging_links_that_differ_only_in_lag_share_a_line():
-    ax = result_of(*(records.link(Edge("u", "t", lag, "-->")) for lag in (2, 1))).plot.graph()
+    ax = result_of(*(records.link(NamedLink("u", "t", lag, "-->")) for lag in (2, 1))).plot.graph()
     assert len(ax.lines) == 1
     assert "1,2" in texts(ax.figure)
 

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from xhccd._result.record import (
-    Blocks,
-    Edge,
+    BlockIndex,
     ImplicationRecord,
     LinkRecord,
+    NamedLink,
     Record,
     StateRecord,
     TestRecord,
@@ -27,11 +27,11 @@ SETTINGS = {
     "preset": "calibrated",
     "pattern": ["season", "space"],
 }
-MEMORY = Edge("t", "t", 1, "-->")
-MONSOON = Edge("u", "p", 0, "-->")
-DIPOLE = Edge("u", "t", 1, "-->")
-ECHO = Edge("u", "t", 2, "-->")
-UNORIENTED = Edge("p", "t", 0, "o-o")
+MEMORY = NamedLink("t", "t", 1, "-->")
+MONSOON = NamedLink("u", "p", 0, "-->")
+DIPOLE = NamedLink("u", "t", 1, "-->")
+ECHO = NamedLink("u", "t", 2, "-->")
+UNORIENTED = NamedLink("p", "t", 0, "o-o")
 AWKWARD_NAMES = ("wind speed/gust", "température $x^$", "<b>&rain</b>")
 
 
@@ -65,7 +65,7 @@ def halves(lat=(10.0, 5.0, 0.0), lon=(70.0, 75.0, 80.0, 85.0)):
 
 def blocks_of(time, cells, present=None):
     dims = tuple(dim for labels in (time, cells) if labels is not None for dim in labels.dims)
-    return Blocks(time, cells, dims, present)
+    return BlockIndex(time, cells, dims, present)
 
 
 def record_of(links, blocks, variables=("p", "t", "u")):
@@ -148,8 +148,10 @@ def awkward():
     first, second, third = AWKWARD_NAMES
     on = (np.arange(12) < 6)[:, None]
     links = (
-        link(Edge(second, third, 1, "-->"), "switching", on * 0.4, on, varies_over=("season",)),
-        link(Edge(first, second, 0, "<->")),
+        link(
+            NamedLink(second, third, 1, "-->"), "switching", on * 0.4, on, varies_over=("season",)
+        ),
+        link(NamedLink(first, second, 0, "<->")),
     )
     record = record_of(links, blocks_of(monthly_labels(), None), AWKWARD_NAMES)
     return replace(record, notes=("<script>alert(1)</script> & $x^$",))
@@ -159,7 +161,7 @@ def tiles():
     """Four tiles across the prime meridian, in which u and p switch, fail, lack, and swap."""
     regions = halves(lon=(350.0, 355.0, 0.0, 5.0))
     regions = regions.where(regions < 0, np.arange(4))
-    swapped = link(Edge("p", "u", 0, "-->"), strength=[[-0.2]])
+    swapped = link(NamedLink("p", "u", 0, "-->"), strength=[[-0.2]])
     blocks = example().blocks
     found = [example(), "too short", record_of([], blocks), record_of([swapped], blocks)]
     return tiles_dataset(found, regions, ("p", "t", "u"))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from tests.result import records
 from xhccd._errors import InputError
-from xhccd._result.record import Edge
+from xhccd._result.record import NamedLink
 from xhccd._result_api import Result
 
 
@@ -153,7 +153,7 @@ def test_one_number_does_not_stand_for_both_signs(result):
 
 
 def test_a_long_table_says_how_much_it_leaves_out():
-    links = [records.link(Edge("u", "t", lag, "-->")) for lag in range(23)]
+    links = [records.link(NamedLink("u", "t", lag, "-->")) for lag in range(23)]
     result = Result(records.record_of(links, records.example().blocks))
     assert "3 weaker" in repr(result)
     assert "3 weaker" in result._repr_html_()

@@ -6,7 +6,7 @@ import xarray as xr
 
 from tests.result import records
 from xhccd._errors import InputError
-from xhccd._result.record import Edge
+from xhccd._result.record import NamedLink
 from xhccd._result.tiles import tile_record, tiles_dataset
 from xhccd._result_api import open_result, tile_result
 
@@ -66,7 +66,9 @@ def test_a_tile_is_found_by_a_place_in_either_longitude_convention(tiles, longit
 
 def test_a_tile_is_found_by_its_stations_name():
     regions = xr.DataArray([1, 0], {"city": ["Oslo", "Lima"]})
-    lone = records.record_of([records.link(Edge("t", "u", 2, "-->"))], records.example().blocks)
+    lone = records.record_of(
+        [records.link(NamedLink("t", "u", 2, "-->"))], records.example().blocks
+    )
     tiles = tiles_dataset([records.example(), lone], regions, VARIABLES)
     assert tile_result(tiles, city="Oslo").links.lag.tolist() == [2]
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from xhccd._arrays import Labels
 from xhccd._errors import InputError
 from xhccd.patterns import Labelling, Layout, Tiling
 from xhccd.patterns._protocol import doublings, runs
-
-Labels = NDArray[np.int64]
 
 # The record is always cut into this many stretches or more, which serve as replicates.
 _STRETCHES = 32
@@ -23,8 +22,8 @@ MIN_PARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
-    """A labelling of the finest time blocks, or of the finest tiles."""
+class BlockLabelling:
+    """A labelling of the finest time blocks, or of the finest patches."""
 
     labels: Labels
     """From 0 to ``count - 1``, or -1."""
@@ -44,26 +43,26 @@ class Partition:
 
     time_blocks: Labels
     """Block of each step, numbered in order of first appearance."""
-    tiles: Labels
+    patches: Labels
     """Tile of each cell, or -1."""
-    tilings: tuple[tuple[Cut | None, Cut | None], ...]
-    """Pairs of a cut in time and a cut among the tiles."""
+    tilings: tuple[tuple[BlockLabelling | None, BlockLabelling | None], ...]
+    """Pairs of a cut in time and a cut among the patches."""
 
     @property
     def shape(self) -> tuple[int, int]:
-        return int(self.time_blocks.max()) + 1, int(self.tiles.max()) + 1
+        return int(self.time_blocks.max()) + 1, int(self.patches.max()) + 1
 
-    def take(self, tiles: slice) -> Partition:
-        """Keep a range of tiles."""
+    def take(self, patches: slice) -> Partition:
+        """Keep a range of patches."""
         positions: dict[int, NDArray[np.float64] | None] = {}
-        cuts: dict[Cut | None, Cut | None] = {None: None}
+        cuts: dict[BlockLabelling | None, BlockLabelling | None] = {None: None}
         for cut in {cells for _, cells in self.tilings if cells}:
-            own = None if cut.position is None else cut.position[tiles]
-            cuts[cut] = _cut(cut.labels[tiles], cut.over, positions.setdefault(cut.family, own))
-        inside = (self.tiles >= tiles.start) & (self.tiles < tiles.stop)
+            own = None if cut.position is None else cut.position[patches]
+            cuts[cut] = _cut(cut.labels[patches], cut.over, positions.setdefault(cut.family, own))
+        inside = (self.patches >= patches.start) & (self.patches < patches.stop)
         return replace(
             self,
-            tiles=np.where(inside, self.tiles - tiles.start, -1),
+            patches=np.where(inside, self.patches - patches.start, -1),
             tilings=_distinct((time, cuts[cells]) for time, cells in self.tilings),
         )
 
@@ -72,10 +71,10 @@ def make_partition(
     tilings: Sequence[Tiling],
     layout: Layout,
     usable: NDArray[np.bool_],
-    regions: Labels | None = None,
+    tiles: Labels | None = None,
     stretches: Labels | None = None,
 ) -> Partition:
-    """Find the largest blocks that no tiling cuts. The tiles of one region are consecutive.
+    """Find the largest blocks that no tiling cuts. The patches of one tile are consecutive.
 
     No block crosses the edge of one of the `stretches`, which label the steps.
     """
@@ -88,15 +87,15 @@ def make_partition(
 
     time_blocks, first_steps = _time_blocks(time_labels, layout, stretches)
     used = np.flatnonzero(usable)
-    keys = [np.zeros(layout.n_cells, int) if regions is None else regions, *cell_labels]
-    tiles = np.full(layout.n_cells, -1)
-    tiles[used], first_cells = _refine([key[used] for key in keys])
+    keys = [np.zeros(layout.n_cells, int) if tiles is None else tiles, *cell_labels]
+    patches = np.full(layout.n_cells, -1)
+    patches[used], first_cells = _refine([key[used] for key in keys])
 
-    cuts: dict[Labelling | None, Cut | None] = {None: None}
+    cuts: dict[Labelling | None, BlockLabelling | None] = {None: None}
     positions: dict[int, NDArray[np.float64] | None] = {}
     for labellings, labels, blocks, first, axis in (
         (in_time, time_labels, time_blocks, first_steps, "time"),
-        (in_space, cell_labels, tiles, used[first_cells], "space"),
+        (in_space, cell_labels, patches, used[first_cells], "space"),
     ):
         for cut, values in zip(labellings, labels, strict=True):
             if id(cut.position) not in positions:
@@ -106,7 +105,7 @@ def make_partition(
             over = "season" if cut.seasonal and axis == "time" else axis
             cuts[cut] = _cut(values[first], over, positions[id(cut.position)])
     pairs = ((cuts[tiling.time], cuts[tiling.cells]) for tiling in tilings)
-    return Partition(time_blocks, tiles, _distinct(pairs))
+    return Partition(time_blocks, patches, _distinct(pairs))
 
 
 def finer_stretches(partition: Partition, filled: NDArray[np.bool_], least: int) -> Labels | None:
@@ -154,18 +153,18 @@ def _refine(keys: list[Labels]) -> tuple[Labels, Labels]:
     return labels[np.cumsum(starts) - 1], index[order[new]]
 
 
-def _cut(labels: Labels, over: str, position: NDArray[np.float64] | None) -> Cut | None:
+def _cut(labels: Labels, over: str, position: NDArray[np.float64] | None) -> BlockLabelling | None:
     """Renumber the labels. One block alone is no cut."""
     values = np.unique(labels[labels >= 0])
     if len(values) < 2:
         return None
     dense = np.where(labels >= 0, np.searchsorted(values, labels), -1)
-    return Cut(dense, len(values), over, position)
+    return BlockLabelling(dense, len(values), over, position)
 
 
 def _distinct(
-    pairs: Iterable[tuple[Cut | None, Cut | None]],
-) -> tuple[tuple[Cut | None, Cut | None], ...]:
+    pairs: Iterable[tuple[BlockLabelling | None, BlockLabelling | None]],
+) -> tuple[tuple[BlockLabelling | None, BlockLabelling | None], ...]:
     return tuple(pair for pair in dict.fromkeys(pairs) if pair != (None, None))
 
 

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._blocks.partition import Labels, Partition, make_partition
+from xhccd._arrays import Labels
+from xhccd._blocks.partition import Partition, make_partition
 from xhccd.patterns import Layout, Pattern
 
 # These bound the work of the indicators, which smooth over all of them.
 _MAX_TIME_BLOCKS = 2048
-_MAX_TILES = 4096
+_MAX_PATCHES = 4096
 _MAX_BLOCKS = 200_000
 # Data that take long to read anyway may have more blocks, of this many samples.
 _SAMPLES_PER_BLOCK = 1000
@@ -30,7 +31,7 @@ def fit_partition(
     usable: NDArray[np.bool_],
     *,
     max_blocks: int,
-    regions: Labels | None = None,
+    tiles: Labels | None = None,
     stretches: Labels | None = None,
     min_samples: int = 1,
 ) -> Partition:
@@ -41,17 +42,17 @@ def fit_partition(
     wanted = max(min(wanted, max_blocks // min(n_cells, 16)), _MIN_TIME_BLOCKS)
     shortest = min(math.ceil(_MIN_SAMPLES / n_cells**0.25), max(n_steps // 64, 1))
     min_steps = max(math.ceil(n_steps / wanted), shortest, min(min_samples, n_steps // 8))
-    min_cells = math.ceil(max(n_cells / _MAX_TILES, min_samples / min_steps))
+    min_cells = math.ceil(max(n_cells / _MAX_PATCHES, min_samples / min_steps))
     layout = replace(layout, min_steps=min_steps, min_cells=min_cells)
 
     def build() -> Partition:
         tilings = pattern.tilings(layout) if pattern else []
-        return make_partition(tilings, layout, usable, regions, stretches)
+        return make_partition(tilings, layout, usable, tiles, stretches)
 
     partition = build()
-    # Calendar blocks cut the stretches further, so the tiles are sized once their number is known.
-    n_tiles = max(max_blocks // partition.shape[0], 1)
-    if partition.shape[1] > n_tiles:
-        layout = replace(layout, min_cells=max(math.ceil(n_cells / n_tiles), min_cells))
+    # Calendar blocks cut the stretches further, so patches are sized once their number is known.
+    n_patches = max(max_blocks // partition.shape[0], 1)
+    if partition.shape[1] > n_patches:
+        layout = replace(layout, min_cells=max(math.ceil(n_cells / n_patches), min_cells))
         partition = build()
     return partition

@@ -7,11 +7,11 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 import xarray as xr
 
+from xhccd._coords.stamps import is_dated
 from xhccd._errors import InputError, listing
-from xhccd._fields.axes import Role, detect_roles
-from xhccd._fields.matching import locate_labels
-from xhccd._fields.stamps import is_dated
-from xhccd._fields.variables import helper_names, requested_names
+from xhccd._input.axes import Role, detect_roles
+from xhccd._input.matching import locate_labels
+from xhccd._input.variables import helper_names, requested_names
 
 
 def combine(

@@ -15,7 +15,7 @@ from pathlib import Path
 import xarray as xr
 
 from xhccd._errors import InputError
-from xhccd._fields.variables import helper_names
+from xhccd._input.variables import helper_names
 
 _ZIP_MAGIC = b"PK\x03\x04"
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")

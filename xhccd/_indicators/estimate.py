@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xhccd._indicators.probability import probability_active
-from xhccd._indicators.residuals import Image, Residuals, correlation, mean_of
+from xhccd._indicators.residuals import BlockValues, Residuals, correlation, mean_of
 from xhccd._indicators.selection import CrossValidation
 from xhccd._indicators.smoothers import Smoother
 from xhccd._indicators.spells import spells
-from xhccd._mcit.verdict import Verdict
+from xhccd._links import Verdict
 
 # A single map is smoothed until the link's change is this many standard errors, but over no
 # more than about this share of it. Both are set for accuracy on generated maps.
@@ -27,8 +27,8 @@ class Estimate:
     """The images have length one on an axis that the smoother pools."""
 
     smoother: Smoother
-    strength: Image
-    probability: Image
+    strength: BlockValues
+    probability: BlockValues
 
 
 def estimate(
@@ -84,7 +84,7 @@ def map_smoother(
     return max(gains, key=gains.__getitem__)
 
 
-def _error_in_time(validation: CrossValidation, smoother: Smoother) -> Image:
+def _error_in_time(validation: CrossValidation, smoother: Smoother) -> BlockValues:
     """Standard errors from the forecasts' misses, which are independent from time to time."""
     misses = smoother.across(validation.sums - validation.weight * validation.forecast(smoother))
     weight = smoother.across(validation.weight)
@@ -97,7 +97,7 @@ def _error_in_time(validation: CrossValidation, smoother: Smoother) -> Image:
     return np.sqrt(variance) + np.float32(1e-6)
 
 
-def _error_on_map(weight: Image, smoother: Smoother, inflation: float) -> Image:
+def _error_on_map(weight: BlockValues, smoother: Smoother, inflation: float) -> BlockValues:
     assert smoother.space is not None
     kernel = smoother.space.kernel(smoother.space_width)
     variance = mean_of(kernel.squared()(weight.T), np.square(kernel(weight.T))).T

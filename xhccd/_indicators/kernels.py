@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse, spatial
 
-from xhccd._blocks.partition import Labels, block_centres
-from xhccd._indicators.residuals import Image
-from xhccd._mcit.scores import Floats
+from xhccd._arrays import Floats, Labels
+from xhccd._blocks.partition import block_centres
+from xhccd._indicators.residuals import BlockValues
 
 # Up to this many blocks or bins, a dense product is the fastest.
 _DENSE = 600
@@ -23,21 +23,21 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class DenseKernel:
-    weights: Image
+    weights: BlockValues
     years: Labels | None
 
-    def __call__(self, values: Image) -> Image:
+    def __call__(self, values: BlockValues) -> BlockValues:
         return self.weights @ values
 
     def squared(self) -> DenseKernel:
         return replace(self, weights=np.square(self.weights))
 
-    def held_out(self, sums: Image, weight: Image) -> tuple[Image, Image]:
+    def held_out(self, sums: BlockValues, weight: BlockValues) -> tuple[BlockValues, BlockValues]:
         """The same sums without each block's own values, or without its own year's."""
         return self._others @ sums, self._others @ weight
 
     @cached_property
-    def _others(self) -> Image:
+    def _others(self) -> BlockValues:
         group = np.arange(len(self.weights)) if self.years is None else self.years
         return self.weights * (group[:, None] != group)
 
@@ -49,19 +49,19 @@ class BinnedKernel:
     """Between bins; a dense or a sparse matrix."""
     years: Labels | None
 
-    def __call__(self, values: Image) -> Image:
+    def __call__(self, values: BlockValues) -> BlockValues:
         return (self.weights @ (_summing(self.bins, self.weights.shape[0]) @ values))[self.bins]
 
     def squared(self) -> BinnedKernel:
         return replace(self, weights=self.weights * self.weights)
 
-    def held_out(self, sums: Image, weight: Image) -> tuple[Image, Image]:
+    def held_out(self, sums: BlockValues, weight: BlockValues) -> tuple[BlockValues, BlockValues]:
         whole = self(weight)
         rest = whole - self._own(weight)
         sound = rest > _ROUNDING * whole
         return (self(sums) - self._own(sums)) * sound, rest * sound
 
-    def _own(self, values: Image) -> Image:
+    def _own(self, values: BlockValues) -> BlockValues:
         if self.years is None:
             return values
         n_bins, n_years = self.weights.shape[0], self.years.max() + 1
@@ -84,7 +84,7 @@ def triweight(position: Floats, years: Labels | None) -> Kernel:
 
 
 def _weights(points: Floats) -> Any:
-    def of(squares: Floats) -> Image:
+    def of(squares: Floats) -> BlockValues:
         inside = np.maximum(1 - squares.astype(np.float32), 0)
         return inside * inside * inside
 

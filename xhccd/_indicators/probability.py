@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xhccd._indicators.residuals import Image
+from xhccd._indicators.residuals import BlockValues
 from xhccd._indicators.smoothers import Smoother
 
 # Strengths on either side of zero that the prior is fitted on, and how it is fitted.
@@ -26,8 +26,8 @@ _PROBIT = 1.7
 
 
 def probability_active(
-    score: Image, error: Image, weight: Image, smoother: Smoother, floor: float
-) -> Image:
+    score: BlockValues, error: BlockValues, weight: BlockValues, smoother: Smoother, floor: float
+) -> BlockValues:
     """The chance that the link is there, and is not just spilt over from next door."""
     not_zero, size, variance = _posterior(score, error, weight, floor)
     beside = _strength_beside(not_zero * size, weight, smoother)
@@ -36,7 +36,7 @@ def probability_active(
     return not_zero * special.expit(_PROBIT * margin)
 
 
-def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
+def _strength_beside(size: BlockValues, weight: BlockValues, smoother: Smoother) -> BlockValues:
     """A soft maximum over a neighbourhood wider than the kernel."""
     wider = replace(
         smoother,
@@ -48,7 +48,9 @@ def _strength_beside(size: Image, weight: Image, smoother: Smoother) -> Image:
     return np.divide(wider(emphasis * size), total, out=size.copy(), where=total > 1e-30)
 
 
-def _posterior(score: Image, error: Image, weight: Image, floor: float) -> tuple[Image, ...]:
+def _posterior(
+    score: BlockValues, error: BlockValues, weight: BlockValues, floor: float
+) -> tuple[BlockValues, ...]:
     """The chance of a link, and the mean and variance of its size if there is one.
 
     The prior is no link or one of several strengths, in shares fitted to all blocks.

@@ -9,31 +9,34 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._mcit.scores import Floats, moment_matrix, terms_of
-from xhccd._mcit.verdict import Query
+from xhccd._arrays import Floats
+from xhccd._links import Query
+from xhccd._marked.scores import moment_matrix, terms_of
 from xhccd._moments import MomentTable
 
-Image = NDArray[np.float32]
-"""A value per (time block, tile)."""
+BlockValues = NDArray[np.float32]
+"""A value per (time block, patch)."""
 
-# Each tile has its own regression, drawn towards the pooled one by this many samples a term.
+# Each patch has its own regression, drawn towards the pooled one by this many samples a term.
 _PRIOR_SAMPLES = 30
 _LENT_SAMPLES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Area-weighted sums, each of shape (time blocks, tiles)."""
+    """Area-weighted sums, each of shape (time blocks, patches)."""
 
-    weight: Image
-    xx: Image
-    xy: Image
-    yy: Image
-    score: Image
+    weight: BlockValues
+    xx: BlockValues
+    xy: BlockValues
+    yy: BlockValues
+    score: BlockValues
     """Each block's correlation on its own variances, so that no change of variance moves it."""
 
     @classmethod
-    def of(cls, weight: Image, xx: Image, xy: Image, yy: Image) -> Residuals:
+    def of(
+        cls, weight: BlockValues, xx: BlockValues, xy: BlockValues, yy: BlockValues
+    ) -> Residuals:
         return cls(weight, xx, xy, yy, correlation(xx, xy, yy))
 
     def within(self, chosen: NDArray[np.bool_]) -> Residuals:
@@ -43,7 +46,7 @@ class Residuals:
         return Residuals(weight, xx, xy, yy, self.score)
 
     def steadied(self, seasons: NDArray[np.int64] | None) -> Residuals:
-        """Lend each block some of the variance of its tile and season.
+        """Lend each block some of the variance of its patch and season.
 
         On its own variances, a block of one sample would keep only the sign of its product.
         """
@@ -58,12 +61,12 @@ class Residuals:
         return replace(self, score=mean_of(self.xy, np.sqrt(xx) * np.sqrt(yy)))
 
 
-def mean_of(sums: Image, weight: Image) -> Image:
+def mean_of(sums: BlockValues, weight: BlockValues) -> BlockValues:
     """Divide, giving zero where there is next to no weight."""
     return np.divide(sums, weight, out=np.zeros_like(sums), where=weight > 1e-12)
 
 
-def correlation(xx: Image, xy: Image, yy: Image) -> Image:
+def correlation(xx: BlockValues, xy: BlockValues, yy: BlockValues) -> BlockValues:
     """Zero where there is no variance."""
     return np.clip(mean_of(xy, np.sqrt(xx) * np.sqrt(yy)), -1, 1)
 
@@ -72,18 +75,20 @@ def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -
     """Score a batch of queries where the table is. `pooled` is the sum of all its blocks."""
     terms = [terms_of(query, table.n_variables) for query in queries]
     per_sample = pooled / pooled[-1]
-    return [Residuals.of(*sums) for sums in table.map_tiles(partial(_products, terms, per_sample))]
+    return [
+        Residuals.of(*sums) for sums in table.map_patches(partial(_products, terms, per_sample))
+    ]
 
 
-def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> Image:
+def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> BlockValues:
     out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
     entries = np.arange(len(slab))
     for into, terms in zip(out, batch, strict=True):
         rows, columns = np.tril_indices(len(terms))
         used = moment_matrix(entries, terms)[rows, columns]
         moments = slab[used]
-        per_tile = moments.sum(axis=1) + _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
-        matrix = np.moveaxis(moment_matrix(per_tile, np.arange(len(terms))), -1, 0)
+        per_patch = moments.sum(axis=1) + _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
+        matrix = np.moveaxis(moment_matrix(per_patch, np.arange(len(terms))), -1, 0)
         ridge = 1e-9 * matrix[:, :1, :1] * np.eye(len(terms) - 2)
         slopes = np.linalg.solve(matrix[:, :-2, :-2] + ridge, matrix[:, :-2, -2:])
         # Each residual is a combination of the terms, so its products are linear in the moments.

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from xhccd._blocks import Cut, Partition
-from xhccd._blocks.partition import Labels, block_centres
+from xhccd._arrays import Labels
+from xhccd._blocks import BlockLabelling, Partition
+from xhccd._blocks.partition import block_centres
 from xhccd._indicators.estimate import Estimate, estimate, map_smoother
-from xhccd._indicators.residuals import Image, Residuals
+from xhccd._indicators.residuals import BlockValues, Residuals
 from xhccd._indicators.selection import CrossValidation, choose_smoother
 from xhccd._indicators.separable import separable_estimate
-from xhccd._indicators.smoothers import Family, Smoother
+from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
-from xhccd._mcit.verdict import Kind, Verdict
+from xhccd._links import Kind, Verdict
 from xhccd.patterns import Layout
 
 
@@ -24,8 +26,8 @@ from xhccd.patterns import Layout
 class Indicator:
     """The images have length one on an axis along which the link does not change."""
 
-    local_strength: Image
-    probability: Image
+    local_strength: BlockValues
+    probability: BlockValues
     varies_over: tuple[str, ...]
     strength: float
     active_fraction: float
@@ -41,11 +43,11 @@ class Resolver:
 
     def __init__(self, partition: Partition, layout: Layout, min_strength: float) -> None:
         self._floor = min_strength
-        families: dict[int, Family] = {}
+        families: dict[int, SmoothingAxis] = {}
         cuts = {cut: None for pair in partition.tilings for cut in pair if cut}
         for cut in sorted(cuts, key=lambda cut: -cut.count):
             if cut.family not in families:
-                families[cut.family] = Family(cut, _years(cut, partition, layout))
+                families[cut.family] = SmoothingAxis(cut, _years(cut, partition, layout))
         shapes = (
             Smoother(
                 families[time.family] if time else None, families[cells.family] if cells else None
@@ -77,7 +79,7 @@ class Resolver:
         return _summarise(residuals, found, over, verdict)
 
 
-def _years(cut: Cut, partition: Partition, layout: Layout) -> Labels | None:
+def _years(cut: BlockLabelling, partition: Partition, layout: Layout) -> Labels | None:
     if cut.over != "season" or not layout.steps_per_year:
         return None
     years = block_centres(layout.step - layout.step[0], partition.time_blocks)[:, 0]
@@ -98,3 +100,22 @@ def _summarise(
             size = (np.sign(found.strength) * residuals.xy)[active].sum() / math.sqrt(xx * yy)
             strength = math.copysign(min(size, 1.0), residuals.xy[active].sum())
     return Indicator(found.strength, found.probability, over, float(strength), fraction)
+
+
+def state_shares(
+    probabilities: Sequence[BlockValues], weight: BlockValues
+) -> dict[frozenset[int], float]:
+    """Map each set of indicators that are off together to its share, commonest first."""
+    if not probabilities:
+        return {frozenset(): 1.0}
+    filled = weight > 0
+    off = np.array([np.broadcast_to(p <= 0.5, weight.shape)[filled] for p in probabilities])
+    codes = np.ascontiguousarray(np.packbits(off, axis=0).T)
+    keys = codes.view(f"V{codes.shape[1]}" if codes.shape[1] > 1 else np.uint8).ravel()
+    _, first, state = np.unique(keys, return_index=True, return_inverse=True)
+    sums = np.bincount(state, weight[filled])
+    shares = sums / sums.sum()
+    return {
+        frozenset(np.flatnonzero(off[:, first[i]]).tolist()): float(shares[i])
+        for i in np.argsort(-shares, kind="stable")
+    }

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xhccd._indicators.residuals import Image, Residuals, mean_of
-from xhccd._indicators.smoothers import Family, Smoother
-from xhccd._mcit.scores import Floats
+from xhccd._arrays import Floats
+from xhccd._indicators.residuals import BlockValues, Residuals, mean_of
+from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 
 # A more complex picture must explain this much more of the change, and surely so.
 _WORTHWHILE = 0.1
@@ -25,10 +25,10 @@ class CrossValidation:
         self.weight = residuals.weight
         self.mean = float((self.weight * residuals.score).sum() / self.weight.sum())
         self.sums = self.weight * (residuals.score - np.float32(self.mean))
-        self._across: dict[tuple[Family | None, int], tuple[Image, Image]] = {}
+        self._across: dict[tuple[SmoothingAxis | None, int], tuple[BlockValues, BlockValues]] = {}
         self._gains: dict[Smoother, Floats] = {}
 
-    def forecast(self, smoother: Smoother) -> Image:
+    def forecast(self, smoother: Smoother) -> BlockValues:
         """Departures from the mean score."""
         key = (smoother.space, smoother.space_width)
         if key not in self._across:
@@ -47,7 +47,7 @@ class CrossValidation:
             self._gains[smoother] = saved.sum(axis=1, dtype=float)
         return self._gains[smoother]
 
-    def gain_of(self, forecast: Image) -> float:
+    def gain_of(self, forecast: BlockValues) -> float:
         return float((forecast * (2 * self.sums - self.weight * forecast)).sum(dtype=float))
 
     def gain(self, smoother: Smoother) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xhccd._indicators.estimate import Estimate
-from xhccd._indicators.residuals import Image, Residuals, mean_of
+from xhccd._indicators.residuals import BlockValues, Residuals, mean_of
 from xhccd._indicators.selection import CrossValidation, tune
 from xhccd._indicators.smoothers import Smoother
 
@@ -24,7 +24,7 @@ def separable_estimate(
     """
     when, where = Smoother(joint.smoother.time, None), Smoother(None, joint.smoother.space)
     chosen = _prominent(joint.probability.mean(axis=0, keepdims=True))
-    parts: dict[Smoother, tuple[Estimate, Image]] = {}
+    parts: dict[Smoother, tuple[Estimate, BlockValues]] = {}
     for shape in (when, where, when):
         if not (residuals.weight * chosen).any():
             return None
@@ -49,5 +49,5 @@ def separable_estimate(
     return Estimate(joint.smoother, strength, probability)
 
 
-def _prominent(values: Image) -> np.ndarray:
+def _prominent(values: BlockValues) -> np.ndarray:
     return values > values.max() / 2

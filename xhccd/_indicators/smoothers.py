@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xhccd._blocks import Cut
-from xhccd._blocks.partition import Labels
+from xhccd._arrays import Floats, Labels
+from xhccd._blocks import BlockLabelling
 from xhccd._indicators.kernels import Kernel, triweight
-from xhccd._indicators.residuals import Image
-from xhccd._mcit.scores import Floats
+from xhccd._indicators.residuals import BlockValues
 
 _WIDTH_RATIO = 1.6
 _MAX_WIDTHS = 18
@@ -22,7 +21,7 @@ _CHORD = 0.1
 _PLACES_PER_CUT = 3
 
 
-class Line(NamedTuple):
+class Sequence1D(NamedTuple):
     """Time blocks in a row. Several may share a place."""
 
     places: Labels
@@ -30,10 +29,10 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class SmoothingAxis:
     """Blocks along one axis, with a notion of which lie near each other."""
 
-    cut: Cut
+    cut: BlockLabelling
     years: Labels | None = None
     """For seasons: each block's year, so that only other years can vouch for it."""
     _kernels: dict[int, Kernel] = field(default_factory=dict)
@@ -57,7 +56,7 @@ class Family:
         return 0.99 * spacing * _WIDTH_RATIO ** np.arange(count)[::-1]
 
     @cached_property
-    def line(self) -> Line | None:
+    def line(self) -> Sequence1D | None:
         """None unless the blocks lie along a line or round a circle."""
         position = self.cut.position
         if position is None or position.shape[1] > 2 or (self.cut.labels < 0).any():
@@ -69,7 +68,7 @@ class Family:
         if is_cycle or (np.diff(along) < 0).any():
             # Blocks from different times interleave, and cannot be told apart within one cut.
             along = np.round(_PLACES_PER_CUT * self.cut.count * along / np.ptp(along))
-        return Line(np.unique(along, return_inverse=True)[1], is_cycle)
+        return Sequence1D(np.unique(along, return_inverse=True)[1], is_cycle)
 
     def kernel(self, width: int) -> Kernel:
         if width not in self._kernels:
@@ -86,8 +85,8 @@ class Family:
 class Smoother:
     """A kernel in time times one in space. None pools the whole axis."""
 
-    time: Family | None
-    space: Family | None
+    time: SmoothingAxis | None
+    space: SmoothingAxis | None
     time_width: int = 0
     space_width: int = 0
 
@@ -96,22 +95,22 @@ class Smoother:
         return tuple(family.cut.over for family in (self.time, self.space) if family)
 
     @property
-    def line(self) -> Line | None:
+    def line(self) -> Sequence1D | None:
         return self.time.line if self.time and not self.space else None
 
-    def __call__(self, values: Image) -> Image:
+    def __call__(self, values: BlockValues) -> BlockValues:
         """Weighted sums, of length one on a pooled axis."""
         if self.time is None:
             return self.across(values.sum(axis=0, keepdims=True))
         return self.time.kernel(self.time_width)(self.across(values))
 
-    def across(self, values: Image) -> Image:
+    def across(self, values: BlockValues) -> BlockValues:
         """Smooth in space only."""
         if self.space is None:
             return values.sum(axis=1, keepdims=True)
         return np.ascontiguousarray(self.space.kernel(self.space_width)(values.T).T)
 
-    def collapse(self, values: Image) -> Image:
+    def collapse(self, values: BlockValues) -> BlockValues:
         """Sum over the pooled axes only."""
         pooled = tuple(axis for axis, family in enumerate((self.time, self.space)) if not family)
         return values.sum(axis=pooled, keepdims=True)

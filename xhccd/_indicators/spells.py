@@ -1,20 +1,25 @@
-"""The indicator of a link that changes along one axis: time, the year, or a ranked field."""
+"""The indicator of a link that changes along one axis: time, the year, or a ranked field.
+
+A hidden Markov model keeps the edges sharp.
+"""
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
-from xhccd._blocks.partition import Labels
-from xhccd._indicators.markov import state_probabilities
-from xhccd._indicators.residuals import Image, Residuals, correlation
-from xhccd._indicators.smoothers import Line
-from xhccd._mcit.verdict import Kind, Verdict
+from xhccd._arrays import Floats, Labels
+from xhccd._indicators.residuals import BlockValues, Residuals, correlation
+from xhccd._indicators.smoothers import Sequence1D
+from xhccd._links import Kind, Verdict
 
 # The median of the square of a standard normal variable.
 _MEDIAN_SQUARE = 0.455
 
 
-def spells(residuals: Residuals, line: Line, verdict: Verdict) -> tuple[Image, Image]:
+def spells(
+    residuals: Residuals, line: Sequence1D, verdict: Verdict
+) -> tuple[BlockValues, BlockValues]:
     """Each time block's strength, as that of its state, and its probability of being active."""
     order, is_cycle = line
     weight, *sums = (
@@ -49,3 +54,55 @@ def _noise(residuals: Residuals, order: Labels) -> float:
         return 1.0
     # The few differences across an edge are cut down to size.
     return max(float(np.minimum(squares, 16 * np.median(squares) / _MEDIAN_SQUARE).mean()), 1e-9)
+
+
+_ROUNDS = 20
+# The fit starts from this many spells, or from spells of this many blocks if that makes more.
+_FIRST_SPELLS, _FIRST_LENGTH = 4, 30
+# The test has found each strength somewhere, so the fit may shrink it only to this share.
+_LEAST_SHARE = 0.6
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def state_probabilities(score: Floats, weight: Floats, strengths: Floats, noise: float) -> Floats:
+    """The chance (blocks, states) of each of some `strengths`, by Baum-Welch.
+
+    A score has its state's strength as its mean, and `noise` over its weight as its variance.
+    """
+    n, k = len(score), len(strengths)
+    means = strengths.copy()
+    leave = min(max(_FIRST_SPELLS / n, 1 / _FIRST_LENGTH), 0.5)
+    moves = np.full((k, k), leave / (k - 1)) + np.eye(k) * (1 - leave * k / (k - 1))
+    before, after, state = np.empty((n, k)), np.empty((n, k)), np.empty((n, k))
+    for _ in range(_ROUNDS):
+        for t in range(n):
+            nearest = np.inf
+            for j in range(k):
+                nearest = min(nearest, (score[t] - means[j]) ** 2)
+            total = 0.0
+            for j in range(k):
+                before[t, j] = 1 / k if t == 0 else 0.0
+                for i in range(k if t else 0):
+                    before[t, j] += after[t - 1, i] * moves[i, j]
+                misfit = weight[t] * ((score[t] - means[j]) ** 2 - nearest) / (2 * noise)
+                after[t, j] = before[t, j] * np.exp(-misfit)
+                total += after[t, j]
+            for j in range(k):
+                after[t, j] /= total
+        # Half a move of each kind is assumed, so that no rate falls to zero.
+        counts = np.full((k, k), 0.5)
+        state[-1] = after[-1]
+        for t in range(n - 2, -1, -1):
+            for i in range(k):
+                state[t, i] = 0
+                for j in range(k):
+                    both = state[t + 1, j] * after[t, i] * moves[i, j] / before[t + 1, j]
+                    state[t, i] += both
+                    counts[i, j] += both
+        for i in range(k):
+            moves[i] = counts[i] / counts[i].sum()
+            if strengths[i] != 0:
+                share = state[:, i] * weight
+                fitted = (share * score).sum() / max(share.sum(), 1e-12)
+                means[i] = strengths[i] * max(fitted / strengths[i], _LEAST_SHARE)
+    return state

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._fields.anomalies import Anomalies
-from xhccd._fields.anomalies.pieces import cut, is_lazy
-from xhccd._fields.anomalies.progress import progress_bar
-from xhccd._fields.anomalies.sizes import DEFAULT_SIZES, Sizes
-from xhccd._fields.grid import Fields
+from xhccd._anomalies import Anomalies
+from xhccd._input.fields import Fields
 from xhccd._moments.partial import Partial, add_partials
 from xhccd._moments.piece import piece_moments
 from xhccd._moments.plan import Plan, plan_pass
 from xhccd._moments.presence import Presence, join_presence
 from xhccd._moments.table import MomentTable, Slab
+from xhccd._passes.pieces import DEFAULT_SIZES, Sizes, cut, is_lazy
+from xhccd._passes.progress import progress_bar
 
 
 def moment_table(
@@ -26,17 +25,17 @@ def moment_table(
     anomalies: Anomalies,
     *,
     time_blocks: NDArray[Any],
-    tiles: NDArray[Any],
+    patches: NDArray[Any],
     max_lag: int,
     progress: bool,
     sizes: Sizes = DEFAULT_SIZES,
 ) -> MomentTable:
     """Read the data once, and sum the cross-products of all lagged variables in each block.
 
-    `time_blocks` labels the steps and `tiles` the cells; -1 skips. Members share blocks. A sample
+    `time_blocks` labels the steps and `patches` the cells; -1 skips. Members share blocks. A sample
     counts if the mask selects its target, all its terms are there, and its lags bridge no gap.
     """
-    plan = plan_pass(fields, anomalies, time_blocks, tiles, max_lag, sizes)
+    plan = plan_pass(fields, anomalies, time_blocks, patches, max_lag, sizes)
     title = "Moments" if progress else None
     if any(map(is_lazy, plan.arrays)):
         from xhccd._moments.lazy import sum_lazily
@@ -44,7 +43,7 @@ def moment_table(
         slabs, found = sum_lazily(plan, sizes, title)
     else:
         slabs, found = _sum_in_memory(plan, title)
-    pieces = itertools.product(plan.layout.spans, plan.cells)
+    pieces = itertools.product(plan.chunking.spans, plan.cells)
     parts = [(span, cells, part) for (span, cells), part in zip(pieces, found, strict=True)]
     presence = join_presence(parts, len(fields.steps), len(fields.cells))
     return MomentTable(
@@ -63,18 +62,18 @@ def _sum_in_memory(plan: Plan, title: str | None) -> tuple[list[Slab], list[Pres
     n_pieces = len(plan.whens) * len(plan.wheres)
 
     def parts() -> Iterator[Partial]:
-        for span, when in zip(plan.layout.spans, plan.whens, strict=True):
+        for span, when in zip(plan.chunking.spans, plan.whens, strict=True):
             before = slice(span.start - when.max_lag, span.start)
             lagged = plan.arrays[: plan.n_variables] if span.start and when.max_lag else ()
-            for region, where in zip(plan.layout.regions, plan.wheres, strict=True):
-                blocks = [cut(array, region, span) for array in plan.arrays]
-                halo = [cut(array, region, before) for array in lagged]
+            for box, where in zip(plan.chunking.boxes, plan.wheres, strict=True):
+                blocks = [cut(array, box, span) for array in plan.arrays]
+                halo = [cut(array, box, before) for array in lagged]
                 part, presence = piece_moments(plan.keep_map, where, when, blocks, halo)
                 found.append(presence)
                 advance()
                 yield part
 
-    entries, n_blocks, n_tiles = plan.shape
+    entries, n_blocks, n_patches = plan.shape
     with progress_bar(title, n_pieces) as advance:
-        total = add_partials(entries, np.arange(n_blocks), np.arange(n_tiles), parts())
-    return [Slab(slice(0, n_tiles), total.sums)], found
+        total = add_partials(entries, np.arange(n_blocks), np.arange(n_patches), parts())
+    return [Slab(slice(0, n_patches), total.sums)], found

@@ -1,42 +1,42 @@
-"""Parts of a moment table, which hold only the blocks that some pieces touch."""
+"""Add up parts of the moment table, and sum its finest blocks into coarser groups."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from xhccd._fields.anomalies.algebra import Floats
-
-Labels = NDArray[np.intp]
+from xhccd._arrays import Floats, Labels
 
 
 @dataclass(frozen=True, eq=False)
 class Partial:
-    """Sums (entry, block, tile) for sorted labels of blocks and tiles."""
+    """Sums (entry, block, patch) for sorted labels of blocks and patches."""
 
     blocks: Labels
-    tiles: Labels
+    patches: Labels
     sums: Floats
 
 
 def add_partials(
-    n_entries: int, blocks: Labels, tiles: Labels, parts: Iterable[Partial]
+    n_entries: int, blocks: Labels, patches: Labels, parts: Iterable[Partial]
 ) -> Partial:
-    """Add parts whose labels are among `blocks` and `tiles`."""
-    sums = np.zeros((n_entries, len(blocks), len(tiles)))
+    """Add parts whose labels are among `blocks` and `patches`."""
+    sums = np.zeros((n_entries, len(blocks), len(patches)))
     for part in parts:
-        scatter(part.sums, blocks.searchsorted(part.blocks), tiles.searchsorted(part.tiles), sums)
-    return Partial(blocks, tiles, sums)
+        scatter(
+            part.sums, blocks.searchsorted(part.blocks), patches.searchsorted(part.patches), sums
+        )
+    return Partial(blocks, patches, sums)
 
 
-def restrict(tiles: slice, part: Partial) -> Partial:
-    """The part's sums for a range of tile labels."""
-    own = slice(*part.tiles.searchsorted([tiles.start, tiles.stop]))
-    return Partial(part.blocks, part.tiles[own], np.ascontiguousarray(part.sums[..., own]))
+def restrict(patches: slice, part: Partial) -> Partial:
+    """The part's sums for a range of patch labels."""
+    own = slice(*part.patches.searchsorted([patches.start, patches.stop]))
+    return Partial(part.blocks, part.patches[own], np.ascontiguousarray(part.sums[..., own]))
 
 
 @njit(cache=True, nogil=True)
@@ -61,3 +61,42 @@ def scatter(sums: Floats, rows: Labels, columns: Labels, out: Floats) -> None:
                 for c in range(n):
                     if columns[c] >= 0:
                         out[e, row, np.uintp(columns[c])] += sums[e, a, c]
+
+
+Grouping = tuple[Labels, Labels]
+
+
+def pool_slab(groupings: Sequence[Grouping], slab: Floats) -> list[Floats]:
+    """Sum a slab (entry, block, patch) per grouping, from the smallest sums that nest in it."""
+    all_times, all_patches = np.arange(slab.shape[1]), np.arange(slab.shape[2])
+    # Adding patches is the slow direction, so it is done once for groupings that share it.
+    uses = Counter(patches.tobytes() for _, patches in groupings)
+    del uses[all_patches.tobytes()]
+    shared = [(all_times, np.frombuffer(key, np.intp)) for key, n in uses.items() if n > 1]
+    wanted = [*shared, *groupings]
+    shapes = [(n_groups(times), n_groups(patches)) for times, patches in wanted]
+    known, pooled = [(all_times, all_patches, slab)], {}
+    for g in sorted(range(len(wanted)), key=lambda g: -shapes[g][0] * shapes[g][1]):
+        times, patches = wanted[g]
+        for fine_times, fine_patches, sums in reversed(known):
+            rows = _coarsening(fine_times, times, sums.shape[1])
+            columns = None if rows is None else _coarsening(fine_patches, patches, sums.shape[2])
+            if rows is not None and columns is not None:
+                pooled[g] = np.zeros((len(sums), *shapes[g]))
+                scatter(sums, rows, columns, pooled[g])
+                break
+        known.append((times, patches, pooled[g]))
+    return [pooled[g] for g in range(len(shared), len(wanted))]
+
+
+def n_groups(labels: Labels) -> int:
+    """One more than the largest label."""
+    return int(labels.max(initial=-1)) + 1
+
+
+def _coarsening(fine: Labels, coarse: Labels, n_fine: int) -> Labels | None:
+    """The coarse label of each fine group, or None if the groups do not nest."""
+    mapping = np.full(n_fine + 1, -1, np.intp)
+    mapping[fine] = coarse
+    mapping[-1] = -1
+    return mapping[:-1] if (mapping[fine] == coarse).all() else None

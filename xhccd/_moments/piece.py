@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._fields.anomalies.algebra import Floats
-from xhccd._fields.anomalies.model import Model
-from xhccd._fields.anomalies.strips import open_sources, plan_strips, read_strip
-from xhccd._moments.partial import Labels, Partial
+from xhccd._anomalies.model import Model
+from xhccd._arrays import Floats, Labels
+from xhccd._moments.partial import Partial
 from xhccd._moments.presence import Presence, summarise_presence
 from xhccd._moments.products import add_moments, n_entries
+from xhccd._passes.strips import open_views, plan_strips, read_strip
 
 
 @dataclass(frozen=True, eq=False)
 class Where:
-    """What a piece needs to know about its region."""
+    """What a piece needs to know about its box."""
 
     shape: tuple[int, ...]
     model: Model
-    tiles: Labels
-    """The tiles that the region touches."""
+    patches: Labels
+    """The patches that the box touches."""
     order: Labels
-    """The series, sorted by tile."""
+    """The series, sorted by patch."""
     places: Labels
-    """In that order: each series' place in `tiles`, or -1."""
+    """In that order: each series' place in `patches`, or -1."""
     root_area: Floats
     """In that order: the root of each series' weight."""
 
@@ -55,13 +55,13 @@ def piece_moments(
     """
     n_steps, n_series, max_lag = len(when.places), len(where.order), when.max_lag
     n_variables = where.model.curves.shape[-2]
-    sources = open_sources(blocks[:n_variables], where.shape)
-    earlier = open_sources(halo, where.shape)
+    views = open_views(blocks[:n_variables], where.shape)
+    earlier = open_views(halo, where.shape)
     selected = np.ones((n_steps, n_series), bool)
     if len(blocks) > n_variables:
         selected.reshape(n_steps, *where.shape)[:] = np.swapaxes(blocks[-1], 0, 1)
         selected = selected.take(where.order, axis=1)
-    table = np.zeros((n_entries(n_variables, max_lag), len(when.blocks), len(where.tiles)))
+    table = np.zeros((n_entries(n_variables, max_lag), len(when.blocks), len(where.patches)))
     windows, batches = plan_strips(n_steps, n_series, n_variables)
     buffer = np.empty((windows[0].stop + max_lag) * batches[0].stop * n_variables)
     for batch in batches:
@@ -72,7 +72,7 @@ def piece_moments(
             before = max(0, max_lag - window.start)
             strip[:before] = np.nan
             read_strip(earlier, series, window.start, strip[:before])
-            read_strip(sources, series, window.start + before - max_lag, strip[before:])
+            read_strip(views, series, window.start + before - max_lag, strip[before:])
             where.model.standardise(strip, series, when.basis[window.start : window.stop + max_lag])
             chosen = np.ascontiguousarray(selected[window, batch])
             add_moments(
@@ -85,7 +85,7 @@ def piece_moments(
             )
             selected[window, batch] = chosen
     presence = summarise_presence(selected, where.order, where.shape[0], keep_map)
-    return Partial(when.blocks, where.tiles, table), presence
+    return Partial(when.blocks, where.patches, table), presence
 
 
 def touched(labels: NDArray[np.integer]) -> tuple[Labels, Labels]:

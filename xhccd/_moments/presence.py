@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Bools = NDArray[np.bool_]
+from xhccd._arrays import Bools
 
 # Elements of the largest (step, cell) map that is kept: 50 MB.
 MAX_MAP = 50_000_000

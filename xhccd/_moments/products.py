@@ -6,7 +6,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from xhccd._fields.anomalies.algebra import REORDER, Floats
+from xhccd._arrays import Floats
+from xhccd._passes.algebra import REORDER
 
 # Samples multiplied at once: with 16 terms they fill a 32 kB L1 cache.
 BATCH = 256
@@ -25,14 +26,14 @@ def add_moments(
     strip: Floats,
     selected: NDArray[np.bool_],
     blocks: NDArray[np.intp],
-    tiles: NDArray[np.intp],
+    patches: NDArray[np.intp],
     root_area: Floats,
     table: Floats,
 ) -> None:
-    """Add a strip (step, series, variable) to a table (entry, block, tile).
+    """Add a strip (step, series, variable) to a table (entry, block, patch).
 
     The strip starts `max_lag` steps before the targets that `selected` (step, series) and `blocks`
-    describe. Series of one tile are adjacent. Where a variable is missing, `selected` is cleared.
+    describe. Series of one patch are adjacent. Where a variable is missing, `selected` is cleared.
     """
     n_rows, n_series, n_variables = strip.shape
     n_steps = len(blocks)
@@ -40,20 +41,20 @@ def add_moments(
     n_terms = 1 + n_variables * (max_lag + 1)
     padded = (n_terms + 3) // 4 * 4
     design, products = np.zeros((padded, BATCH)), np.zeros((padded, padded))
-    # One tile's values, step by step, so that a block is a range and a lag is an offset.
+    # One patch's values, step by step, so that a block is a range and a lag is an offset.
     values = np.empty((n_variables, n_rows * n_series))
     weights = np.empty(n_steps * n_series)
     streak = np.empty(n_series, np.intp)
     last = 0
     while last < n_series:
-        first, tile = last, tiles[last]
-        while last < n_series and tiles[last] == tile:
+        first, patch = last, patches[last]
+        while last < n_series and patches[last] == patch:
             streak[last] = 0
             last += 1
         width = last - first
         _lay_out(strip, first, last, root_area, selected, streak, values, weights)
         stop = 0
-        while tile >= 0 and stop < n_steps:
+        while patch >= 0 and stop < n_steps:
             start, block = stop, blocks[stop]
             while stop < n_steps and blocks[stop] == block:
                 stop += 1
@@ -70,9 +71,9 @@ def add_moments(
                 entry = 0
                 for i in range(n_terms):
                     for j in range(i + 1):
-                        table[np.uintp(entry + j), block, tile] += products[i, j]
+                        table[np.uintp(entry + j), block, patch] += products[i, j]
                     entry += i + 1
-                table[entry, block, tile] += count
+                table[entry, block, patch] += count
 
 
 @njit(cache=True, nogil=True, fastmath=REORDER)
@@ -86,7 +87,7 @@ def _lay_out(
     values: Floats,
     weights: Floats,
 ) -> None:
-    """Copy one tile's series, and weight each sample: zero unless all its lags are there."""
+    """Copy one patch's series, and weight each sample: zero unless all its lags are there."""
     max_lag = len(strip) - len(selected)
     first_, width = np.uintp(first), np.uintp(last - first)
     for t in range(len(strip)):

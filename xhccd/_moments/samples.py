@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from xhccd._fields.anomalies import Anomalies
-from xhccd._fields.anomalies.algebra import Floats
-from xhccd._fields.anomalies.pieces import Region, is_lazy
-from xhccd._fields.anomalies.strips import open_sources, plan_strips, read_strip
-from xhccd._fields.grid import Fields
+from xhccd._anomalies import Anomalies
+from xhccd._arrays import Floats
+from xhccd._input.fields import Fields
+from xhccd._passes.pieces import Box, is_lazy
+from xhccd._passes.strips import open_views, plan_strips, read_strip
 
 
 def load_samples(fields: Fields, anomalies: Anomalies) -> Floats:
@@ -22,14 +22,14 @@ def load_samples(fields: Fields, anomalies: Anomalies) -> Floats:
         arrays = dask.compute(*arrays)
     shape = (fields.n_members, *fields.cells.shape)
     n_steps, n_series = len(fields.steps), math.prod(shape)
-    model = anomalies.model.within(Region((0,) * len(shape), tuple(slice(0, n) for n in shape)))
-    sources = open_sources(arrays, shape)
+    model = anomalies.model.within(Box((0,) * len(shape), tuple(slice(0, n) for n in shape)))
+    views = open_views(arrays, shape)
     samples = np.empty((len(arrays), n_steps, n_series))
     windows, batches = plan_strips(n_steps, n_series, len(arrays))
     for batch in batches:
         for window in windows:
             strip = np.empty((window.stop - window.start, batch.stop - batch.start, len(arrays)))
-            read_strip(sources, batch, window.start, strip)
+            read_strip(views, batch, window.start, strip)
             model.standardise(strip, batch, anomalies.basis[window])
             samples[:, window, batch] = strip.transpose(2, 0, 1)
     by_member = samples.reshape(len(arrays), n_steps, fields.n_members, -1)

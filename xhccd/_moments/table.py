@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._fields.anomalies.algebra import Floats
-from xhccd._moments.partial import scatter
+from xhccd._arrays import Floats
+from xhccd._moments.partial import n_groups, pool_slab, scatter
 from xhccd._moments.piece import touched
-from xhccd._moments.pooling import n_groups, pool_slab
 
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """All entries and time blocks of a range of tiles."""
+    """All entries and time blocks of a range of patches."""
 
-    tiles: slice
+    patches: slice
     sums: Any
     """A C-contiguous array, or a dask.distributed future of one."""
 
@@ -37,7 +36,7 @@ class Slab:
 
 @dataclass(frozen=True, eq=False)
 class MomentTable:
-    """Area-weighted cross-products of the standardised anomalies, (entry, time block, tile).
+    """Area-weighted cross-products of the standardised anomalies, (entry, time block, patch).
 
     Term 0 is the intercept, and variable v at lag l is term `1 + l * n_variables + v`. Terms
     i >= j make entry `i * (i + 1) // 2 + j`. The last entry is the number of samples.
@@ -55,16 +54,18 @@ class MomentTable:
     """The same for each (step, cell). None if it is the product of the two, or too large."""
 
     def pool(self, groupings: Sequence[tuple[NDArray[Any], NDArray[Any]]]) -> list[Floats]:
-        """For each pair of labels of time blocks and tiles (-1 skips), the sums of the groups."""
+        """For each pair of labels of time blocks and patches (-1 skips), the sums of the groups."""
         pairs = [(np.asarray(a, np.intp), np.asarray(c, np.intp)) for a, c in groupings]
-        if any((len(times), len(tiles)) != self.shape[1:] for times, tiles in pairs):
-            raise ValueError(f"Groupings must label {self.shape[1]} blocks, {self.shape[2]} tiles.")
+        if any((len(times), len(patches)) != self.shape[1:] for times, patches in pairs):
+            raise ValueError(
+                f"Groupings must label {self.shape[1]} blocks, {self.shape[2]} patches."
+            )
         if not self.slabs[0].is_remote:
             return pool_slab(pairs, self.slabs[0].sums)
         # Each slab returns only the groups that it touches.
         jobs = []
         for slab in self.slabs:
-            own = [touched(tiles[slab.tiles]) for _, tiles in pairs]
+            own = [touched(patches[slab.patches]) for _, patches in pairs]
             local = [(times, places) for (times, _), (_, places) in zip(pairs, own, strict=True)]
             jobs.append(([groups for groups, _ in own], slab.apply(partial(pool_slab, local))))
         totals = [np.zeros((self.shape[0], n_groups(a), n_groups(c))) for a, c in pairs]
@@ -73,30 +74,30 @@ class MomentTable:
                 scatter(sums, np.arange(total.shape[1]), columns, total)
         return totals
 
-    def map_tiles(self, func: Callable[..., NDArray[Any]], *along: NDArray[Any]) -> NDArray[Any]:
-        """Apply `func` to slabs (entry, block, some tiles); join the results on their last axis.
+    def map_patches(self, func: Callable[..., NDArray[Any]], *along: NDArray[Any]) -> NDArray[Any]:
+        """Apply `func` to slabs (entry, block, some patches); join the results on their last axis.
 
-        It also gets the same tiles of each array in `along`, whose last axis is the tiles.
+        It also gets the same patches of each array in `along`, whose last axis is the patches.
         """
         results = [
-            slab.apply(partial(_call, func, [array[..., slab.tiles] for array in along]))
+            slab.apply(partial(_call, func, [array[..., slab.patches] for array in along]))
             for slab in self.slabs
         ]
         if not self.slabs[0].is_remote:
             return results[0]
         return np.concatenate(results[0].client.gather(results), axis=-1)
 
-    def take(self, tiles: slice) -> MomentTable:
-        """The table of a range of tiles. What is known of steps and cells is left as it is."""
-        start, stop, step = tiles.indices(self.shape[2])
+    def take(self, patches: slice) -> MomentTable:
+        """The table of a range of patches. What is known of steps and cells is left as it is."""
+        start, stop, step = patches.indices(self.shape[2])
         if step != 1 or stop <= start:
-            raise ValueError(f"Expected a range of one or more adjacent tiles, not {tiles}.")
+            raise ValueError(f"Expected a range of one or more adjacent patches, not {patches}.")
         slabs = []
         for slab in self.slabs:
-            first, last = max(start, slab.tiles.start), min(stop, slab.tiles.stop)
+            first, last = max(start, slab.patches.start), min(stop, slab.patches.stop)
             if first < last:
-                own = slice(first - slab.tiles.start, last - slab.tiles.start)
-                sums = slab.apply(partial(_take_tiles, own))
+                own = slice(first - slab.patches.start, last - slab.patches.start)
+                sums = slab.apply(partial(_take_patches, own))
                 slabs.append(Slab(slice(first - start, last - start), sums))
         return replace(self, shape=(*self.shape[:2], stop - start), slabs=tuple(slabs))
 
@@ -105,5 +106,5 @@ def _call(func: Callable[..., NDArray[Any]], along: list[NDArray[Any]], sums: Fl
     return func(sums, *along)
 
 
-def _take_tiles(tiles: slice, sums: Floats) -> Floats:
-    return np.ascontiguousarray(sums[..., tiles])
+def _take_patches(patches: slice, sums: Floats) -> Floats:
+    return np.ascontiguousarray(sums[..., patches])

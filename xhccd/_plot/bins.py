@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from xhccd._errors import InputError, unknown
 from xhccd._plot.style import MEDIUM, SMALL
 from xhccd._result.dates import DAYS_SINCE, TimeAxis, time_axis
-from xhccd._result.record import Blocks
+from xhccd._result.record import BlockIndex
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 PENTAD = 5
@@ -34,7 +34,7 @@ class Bins:
     by: str | None
 
 
-def time_bins(blocks: Blocks, by: str | None) -> Bins:
+def time_bins(blocks: BlockIndex, by: str | None) -> Bins:
     if blocks.time is None:
         raise InputError("This result has no time axis. Use plot.map().")
     axis = time_axis(blocks.time)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError, listing, unknown
-from xhccd._plot.paint import Field, axes_options, key_for, paint, shape_of
+from xhccd._plot.paint import Shading, axes_options, key_for, paint, shape_of
 from xhccd._plot.style import (
     INK,
     LARGE,
@@ -28,7 +28,7 @@ from xhccd._plot.surface import Surface, surface_of
 from xhccd._result.averages import average, flat_labels
 from xhccd._result.dates import describe_steps, select_steps, time_axis
 from xhccd._result.links import ACTIVE_ABOVE, is_changing
-from xhccd._result.record import Blocks, Edge, LinkRecord, Record
+from xhccd._result.record import BlockIndex, LinkRecord, NamedLink, Record
 from xhccd._result.summary import typical_strengths
 from xhccd._result.tiles import ABSENT
 
@@ -39,11 +39,11 @@ PANEL_AREA = 17.0
 
 def link_fields(
     link: LinkRecord,
-    blocks: Blocks,
+    blocks: BlockIndex,
     groups: tuple[NDArray[Any], NDArray[Any]],
     *,
     while_active: bool = False,
-) -> Field:
+) -> Shading:
     """Average a link over groups of steps and of cells, muting those in which it is never on."""
 
     def mean(table: NDArray[Any]) -> NDArray[Any]:
@@ -56,7 +56,7 @@ def link_fields(
     if is_changing(link):
         both_signs = (mean(active & (strength > 0)) > 0) & (mean(active & (strength < 0)) > 0)
     shown = mean(np.where(active, strength, np.nan) if while_active else strength)
-    return Field(np.where(share > 0, shown, np.nan), share == 0, both_signs)
+    return Shading(np.where(share > 0, shown, np.nan), share == 0, both_signs)
 
 
 def draw_map(
@@ -71,7 +71,7 @@ def draw_map(
     surface = surface_of(blocks.cells)
     overall = time is None and by is None
     means = link_fields(link, blocks, (groups, surface.place), while_active=overall)
-    fields = [Field(*parts) for parts in zip(*vars(means).values(), strict=True)]
+    fields = [Shading(*parts) for parts in zip(*vars(means).values(), strict=True)]
     active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
     # One scale for all times, so that maps of different times can be compared.
     scale = strength_scale(
@@ -95,7 +95,7 @@ def draw_map(
 
     panels = _season_axes(ax, surface)
     nothing = np.zeros(surface.x.size, bool)
-    fields += [Field(np.full(nothing.shape, np.nan), nothing, nothing)] * (4 - len(fields))
+    fields += [Shading(np.full(nothing.shape, np.nan), nothing, nothing)] * (4 - len(fields))
     for panel, season, field in zip(panels.flat, SEASONS, fields, strict=True):
         paint(panel, surface, field, scale)
         set_title(panel, season if ax is None else f"{link_name(link.edge)}, {season}")
@@ -115,7 +115,7 @@ def draw_map(
     return panels
 
 
-def draw_tiles(chosen: xr.Dataset, edge: Edge, vmax: float | None, ax: Axes | None) -> Axes:
+def draw_tiles(chosen: xr.Dataset, edge: NamedLink, vmax: float | None, ax: Axes | None) -> Axes:
     """Map one link of the output of `discover_tiles`."""
     cells = chosen["tile"]
     surface = surface_of(cells)
@@ -126,7 +126,7 @@ def draw_tiles(chosen: xr.Dataset, edge: Edge, vmax: float | None, ax: Axes | No
     def placed(name: str) -> NDArray[Any]:
         return chosen[name].transpose(*cells.dims).values.ravel()[order]
 
-    field = Field(placed("strength"), placed("kind") == ABSENT, placed("changing").astype(bool))
+    field = Shading(placed("strength"), placed("kind") == ABSENT, placed("changing").astype(bool))
     key = key_for(
         [field], surface.x.ndim == 2, "link not found", "not analysed", "switches or reverses"
     )
@@ -138,7 +138,7 @@ def draw_tiles(chosen: xr.Dataset, edge: Edge, vmax: float | None, ax: Axes | No
 def _one_map(
     ax: Axes | None,
     surface: Surface,
-    field: Field,
+    field: Shading,
     scale: Any,
     title: tuple[str, str],
     label: str,
@@ -165,7 +165,7 @@ def _key_drop(surface: Surface) -> float:
     return 30 if labels.dtype.kind in "iuf" else 32 + 3 * max(map(len, labels.astype(str)))
 
 
-def _step_groups(blocks: Blocks, time: Any, by: str | None) -> tuple[NDArray[Any], str]:
+def _step_groups(blocks: BlockIndex, time: Any, by: str | None) -> tuple[NDArray[Any], str]:
     """Give each step's panel, or -1, and the name of the chosen period."""
     groups = np.zeros(len(flat_labels(blocks)[0]), int)
     if time is None and by is None:

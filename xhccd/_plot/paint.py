@@ -31,7 +31,7 @@ MOST_VECTOR_CELLS = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class Shading:
     """What to show at each place."""
 
     strength: NDArray[Any]
@@ -62,7 +62,7 @@ def shape_of(surface: Surface) -> float:
     return float(np.clip(width / height / stretch, 0.5, 4))
 
 
-def paint(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:
+def paint(ax: Axes, surface: Surface, field: Shading, scale: ScalarMappable) -> None:
     if surface.x.ndim == 2:
         _paint_surface_mesh(ax, surface, field, scale)
     elif surface.domain is None:
@@ -82,7 +82,12 @@ def paint(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> No
 
 
 def paint_mesh(
-    ax: Axes, x: NDArray[Any], y: NDArray[Any], field: Field, scale: ScalarMappable, **options: Any
+    ax: Axes,
+    x: NDArray[Any],
+    y: NDArray[Any],
+    field: Shading,
+    scale: ScalarMappable,
+    **options: Any,
 ) -> None:
     """Paint 2-D values between the corners (x, y). Hatching shows through where none is."""
     if field.missing.any():
@@ -96,7 +101,7 @@ def paint_mesh(
 
 
 def key_for(
-    fields: list[Field],
+    fields: list[Shading],
     as_mesh: bool,
     muted: str,
     missing: str = "no data",
@@ -137,7 +142,7 @@ def _colouring(scale: ScalarMappable) -> dict[str, Any]:
     return {"cmap": scale.cmap, "norm": scale.norm}
 
 
-def _paint_surface_mesh(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:
+def _paint_surface_mesh(ax: Axes, surface: Surface, field: Shading, scale: ScalarMappable) -> None:
     shape, domain = surface.x.shape, surface.domain
     strength, muted, dotted = (part.reshape(shape) for part in vars(field).values())
     x, y = surface.outline
@@ -153,12 +158,12 @@ def _paint_surface_mesh(ax: Axes, surface: Surface, field: Field, scale: ScalarM
             whole = np.ptp([x[:-1, :-1], x[1:, :-1], x[:-1, 1:], x[1:, 1:]], axis=0) <= 180
             strength, muted = np.where(whole, strength, np.nan), muted & whole
             x, y = project(ax, domain, x, y)
-    paint_mesh(ax, x, y, Field(strength, muted, dotted), scale, **options)
+    paint_mesh(ax, x, y, Shading(strength, muted, dotted), scale, **options)
     if dotted.any():
         ax.scatter(*dots, s=3, color=INK, linewidths=0, zorder=2, gid="both signs")
 
 
-def _paint_points(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:
+def _paint_points(ax: Axes, surface: Surface, field: Shading, scale: ScalarMappable) -> None:
     assert surface.domain is not None
     x, y = project(ax, surface.domain, surface.x, surface.y)
     size = float(np.clip(12000 / len(x), 2, 90))
@@ -195,7 +200,7 @@ def _paint_points(ax: Axes, surface: Surface, field: Field, scale: ScalarMappabl
             )
 
 
-def _paint_row(ax: Axes, surface: Surface, field: Field, scale: ScalarMappable) -> None:
+def _paint_row(ax: Axes, surface: Surface, field: Shading, scale: ScalarMappable) -> None:
     x, width = surface.x, 0.85 * np.diff(surface.outline[0])
     shown = np.isfinite(field.strength)
     heights = field.strength[shown]

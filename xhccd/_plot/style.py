@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from xhccd._errors import InputError
 from xhccd._result.links import changing_links
-from xhccd._result.record import Edge, Record
+from xhccd._result.record import NamedLink, Record
 from xhccd._result.summary import leading_links
 
 # Okabe and Ito's colour-blind-safe palette, then Paul Tol's muted one.
@@ -45,7 +45,7 @@ LARGE = 10
 ARROWS = {"-->": "→", "<--": "←", "<->": "↔", "-": "\N{EN DASH}"}
 
 
-def link_colours(record: Record) -> dict[Edge, str]:
+def link_colours(record: Record) -> dict[NamedLink, str]:
     """Give each changing link a colour of its own, and the others grey."""
     colours = dict.fromkeys((link.edge for link in record.links), UNCHANGING)
     for rank, link in enumerate(leading_links(changing_links(record))):
@@ -54,7 +54,7 @@ def link_colours(record: Record) -> dict[Edge, str]:
     return colours
 
 
-def link_name(edge: Edge) -> str:
+def link_name(edge: NamedLink) -> str:
     return f"{edge.source} {ARROWS.get(edge.mark, edge.mark)} {edge.target}, lag {edge.lag}"
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xhccd._errors import InputError, unknown
 from xhccd._plot.bins import Bins, label_time, time_bins
 from xhccd._plot.maps import link_fields
-from xhccd._plot.paint import Field, axis_label, key_for, name_ticks, paint_mesh
+from xhccd._plot.paint import Shading, axis_label, key_for, name_ticks, paint_mesh
 from xhccd._plot.style import (
     INK,
     MEDIUM,
@@ -29,7 +29,7 @@ from xhccd._plot.style import (
 from xhccd._plot.surface import axis_line, edges, places
 from xhccd._result.averages import average, flat_labels
 from xhccd._result.links import ACTIVE_ABOVE
-from xhccd._result.record import Blocks, LinkRecord, Record
+from xhccd._result.record import BlockIndex, LinkRecord, Record
 from xhccd._result.summary import typical_strengths
 
 SIZE = (7.0, 2.9)
@@ -113,7 +113,7 @@ def draw_hovmoller(
         raise unknown("space dimension", along, blocks.cells.dims)
     order, positions = axis_line(blocks.cells, along)
     means = link_fields(link, blocks, (bins.of_step, places(blocks.cells, (along,), [order])))
-    field = Field(means.strength.T, means.muted.T, np.zeros_like(means.dotted.T))
+    field = Shading(means.strength.T, means.muted.T, np.zeros_like(means.dotted.T))
     scale = strength_scale(np.append(field.strength, typical_strengths(link)), vmax)
 
     ax = new_axes((SIZE[0], 3.8)) if ax is None else ax
@@ -128,7 +128,7 @@ def draw_hovmoller(
     return ax
 
 
-def _cells_in_play(link: LinkRecord, blocks: Blocks) -> tuple[NDArray[Any], str]:
+def _cells_in_play(link: LinkRecord, blocks: BlockIndex) -> tuple[NDArray[Any], str]:
     """Leave out the cells in which the link is never on: they would only dilute it."""
     tiles = flat_labels(blocks)[1]
     ever = np.asarray((link.block_probability > ACTIVE_ABOVE).any(axis=0))

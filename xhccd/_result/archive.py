@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 from xhccd._errors import InputError
-from xhccd._result.layout import check_version, from_dataset, to_dataset
 from xhccd._result.netcdf import DAMAGE
 from xhccd._result.record import Record
+from xhccd._result.schema import check_version, from_dataset, to_dataset
 
 
 def pack(records: Iterable[Record | None]) -> tuple[list[str], list[str]]:

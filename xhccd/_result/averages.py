@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from xhccd._result.geography import geographic
 from xhccd._result.indicator import CHUNK_SAMPLES, gather, sizes_of
-from xhccd._result.record import Blocks
+from xhccd._result.record import BlockIndex
 
 
 def average(
     table: NDArray[Any],
-    blocks: Blocks,
+    blocks: BlockIndex,
     step_groups: NDArray[Any],
     cell_groups: NDArray[Any],
 ) -> NDArray[np.float64]:
@@ -38,7 +38,7 @@ def average(
     return np.divide(total, weight, out=np.full(shape, np.nan), where=weight > 0)
 
 
-def flat_labels(blocks: Blocks) -> tuple[NDArray[Any], NDArray[Any]]:
+def flat_labels(blocks: BlockIndex) -> tuple[NDArray[Any], NDArray[Any]]:
     """Give each step's time block and each cell's tile. A missing axis counts as one of them."""
     time, cells = (
         np.zeros(1, int) if labels is None else labels.values.ravel()
@@ -49,7 +49,7 @@ def flat_labels(blocks: Blocks) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def _pieces(
     table: NDArray[Any],
-    blocks: Blocks,
+    blocks: BlockIndex,
     step_groups: NDArray[Any],
     cell_groups: NDArray[Any],
 ) -> Iterator[tuple[Any, NDArray[Any], Any]]:

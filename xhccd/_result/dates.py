@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.zones import plain_stamps
 from xhccd._errors import InputError
-from xhccd._zones import plain_stamps
 
 NUMERIC_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H"}
 DAYS_SINCE = "days since 1970-01-01"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from xhccd._errors import InputError
 from xhccd._result.links import check_names, find_link, fits, label, tested_link
-from xhccd._result.record import Edge, Record, TestRecord
+from xhccd._result.record import NamedLink, Record, TestRecord
 from xhccd._result.summary import behaviour, count, p_text, signed, text_table, wrapped
 
 MOST_ROWS = 25
@@ -71,7 +71,7 @@ def explain(record: Record, source: str, target: str, lag: int | None) -> Explan
     own = {
         index: test
         for index, test in enumerate(record.tests)
-        if fits(Edge(*tested_link(test), ""), source, target, lag)
+        if fits(NamedLink(*tested_link(test), ""), source, target, lag)
     }
     tests = list(own.values())
     link = next((link for link in record.links if fits(link.edge, source, target, lag)), None)

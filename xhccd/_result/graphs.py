@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from xhccd._notes import in_words
 from xhccd._result.links import describe, label, mirrored, tested_link
-from xhccd._result.record import Edge, Record
-from xhccd._result.summary import count, in_words, percent
+from xhccd._result.record import NamedLink, Record
+from xhccd._result.summary import count, percent
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,9 +29,9 @@ class State:
         The fraction of the data that is in this state.
     """
 
-    off: tuple[Edge, ...]
+    off: tuple[NamedLink, ...]
     share: float
-    _edges: tuple[Edge, ...] = field(kw_only=True)
+    _edges: tuple[NamedLink, ...] = field(kw_only=True)
     _variables: tuple[str, ...] = field(kw_only=True)
 
     def graph(self) -> nx.MultiDiGraph:

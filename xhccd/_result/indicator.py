@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from xhccd._errors import InputError
 from xhccd._result.links import ACTIVE_ABOVE, label
-from xhccd._result.record import Blocks, Edge, LinkRecord
+from xhccd._result.record import BlockIndex, LinkRecord, NamedLink
 
 # A chunk spans both time and space, so that one map and one cell's series both touch few chunks.
 CHUNK_SAMPLES = 2**23
@@ -27,12 +27,12 @@ ATTRS: dict[str, dict[str, str]] = {
 }
 
 
-def indicator(link: LinkRecord, blocks: Blocks) -> xr.Dataset:
+def indicator(link: LinkRecord, blocks: BlockIndex) -> xr.Dataset:
     about = {**link.edge._asdict(), "kind": link.kind}
     return _dataset([link], blocks, stacked=False).assign_attrs(about)
 
 
-def stacked_indicators(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Dataset:
+def stacked_indicators(links: Sequence[LinkRecord], blocks: BlockIndex) -> xr.Dataset:
     edges = [link.edge for link in links]
     if "link" in blocks.dims:
         raise InputError("The input has its own dimension 'link'. Use indicator() for each link.")
@@ -45,7 +45,7 @@ def stacked_indicators(links: Sequence[LinkRecord], blocks: Blocks) -> xr.Datase
     )
 
 
-def link_coords(edges: Sequence[Edge]) -> dict[str, Any]:
+def link_coords(edges: Sequence[NamedLink]) -> dict[str, Any]:
     """Give the coordinates that name each entry of a ``link`` dimension."""
     return {
         "source": ("link", np.array([edge.source for edge in edges], dtype=str)),
@@ -54,7 +54,7 @@ def link_coords(edges: Sequence[Edge]) -> dict[str, Any]:
     }
 
 
-def sizes_of(blocks: Blocks) -> dict[Hashable, int]:
+def sizes_of(blocks: BlockIndex) -> dict[Hashable, int]:
     """Give the size of each of the input's dimensions, with time first."""
     both = (labels for labels in (blocks.time, blocks.cells) if labels is not None)
     return {dim: size for labels in both for dim, size in labels.sizes.items()}
@@ -116,7 +116,7 @@ class _Spread:
         return ordered > ACTIVE_ABOVE if self.dtype == bool else ordered
 
 
-def _dataset(links: Sequence[LinkRecord], blocks: Blocks, *, stacked: bool) -> xr.Dataset:
+def _dataset(links: Sequence[LinkRecord], blocks: BlockIndex, *, stacked: bool) -> xr.Dataset:
     import dask.array as da
 
     time, cells = (

@@ -8,7 +8,7 @@ from numbers import Integral
 import pandas as pd
 
 from xhccd._errors import InputError, unknown
-from xhccd._result.record import Edge, LinkRecord, Record, TestRecord
+from xhccd._result.record import LinkRecord, NamedLink, Record, TestRecord
 
 CHANGING_KINDS = ("switching", "reversing")
 ACTIVE_ABOVE = 0.5
@@ -38,7 +38,7 @@ def changing_links(record: Record) -> list[LinkRecord]:
     return [link for link in record.links if is_changing(link)]
 
 
-def label(edge: Edge) -> str:
+def label(edge: NamedLink) -> str:
     """Name a link in text, as in ``u10 --> t2m (lag 1)``."""
     return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
 
@@ -84,7 +84,7 @@ def check_names(variables: Sequence[str], source: str, target: str, lag: int | N
         )
 
 
-def fits(edge: Edge, source: str, target: str, lag: int | None) -> bool:
+def fits(edge: NamedLink, source: str, target: str, lag: int | None) -> bool:
     """Tell whether these names mean the edge. At lag 0 their order does not matter."""
     ends = (edge.source, edge.target)
     named = ends == (source, target) or (edge.lag == 0 and ends == (target, source))
@@ -92,7 +92,7 @@ def fits(edge: Edge, source: str, target: str, lag: int | None) -> bool:
 
 
 def locate(
-    edges: Sequence[Edge], variables: Sequence[str], source: str, target: str, lag: int | None
+    edges: Sequence[NamedLink], variables: Sequence[str], source: str, target: str, lag: int | None
 ) -> int:
     """Give the position of the one edge that the names mean."""
     check_names(variables, source, target, lag)
@@ -114,7 +114,7 @@ def find_link(record: Record, source: str, target: str, lag: int | None) -> Link
     return record.links[locate(edges, record.variables, source, target, lag)]
 
 
-def _what_exists(edges: Sequence[Edge], wanted: set[str]) -> str:
+def _what_exists(edges: Sequence[NamedLink], wanted: set[str]) -> str:
     if not edges:
         return "There are no links at all."
     nearest = sorted(edges, key=lambda edge: len(wanted ^ {edge.source, edge.target}))

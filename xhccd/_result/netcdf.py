@@ -12,8 +12,8 @@ from typing import Any
 import xarray as xr
 
 from xhccd._errors import InputError
-from xhccd._result.layout import check_version, from_dataset, to_dataset
 from xhccd._result.record import Record
+from xhccd._result.schema import check_version, from_dataset, to_dataset
 
 # Below this, the index of a compressed variable takes more room than compression saves.
 COMPRESS_FROM_BYTES = 2048

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 
-class Edge(NamedTuple):
+class NamedLink(NamedTuple):
     """A link of a graph. A directed lag-0 link runs from its source, so no mark is ``<--``."""
 
     source: str
@@ -23,7 +23,7 @@ class Edge(NamedTuple):
 class LinkRecord:
     """A link of the union graph, with its indicator at block resolution."""
 
-    edge: Edge
+    edge: NamedLink
     kind: str
     varies_over: tuple[str, ...]
     strength: float
@@ -36,7 +36,7 @@ class LinkRecord:
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class BlockIndex:
     """Which block each sample of the input lies in. A label of -1 means no data."""
 
     time: xr.DataArray | None
@@ -81,8 +81,8 @@ class ImplicationRecord:
 class StateRecord:
     """One combination of switching links being on or off."""
 
-    off: tuple[Edge, ...]
-    edges: tuple[Edge, ...]
+    off: tuple[NamedLink, ...]
+    edges: tuple[NamedLink, ...]
     share: float
 
 
@@ -93,7 +93,7 @@ class Record:
     variables: tuple[str, ...]
     links: tuple[LinkRecord, ...]
     """Strongest first."""
-    blocks: Blocks
+    blocks: BlockIndex
     states: tuple[StateRecord, ...]
     tests: tuple[TestRecord, ...]
     implications: tuple[ImplicationRecord, ...]

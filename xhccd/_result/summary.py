@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xhccd._notes import in_words
 from xhccd._result.indicator import sizes_of
 from xhccd._result.links import ACTIVE_ABOVE, changing_links, label
 from xhccd._result.record import LinkRecord, Record
@@ -25,11 +26,6 @@ CARRIERS = {"time": "over time", "season": "with season", "space": "with place"}
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def in_words(items: Sequence[str]) -> str:
-    """Join as in "a, b and c"."""
-    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
 def signed(value: float) -> str:

@@ -16,7 +16,7 @@ from xhccd._result.archive import pack, unpack
 from xhccd._result.geography import east_of, geographic
 from xhccd._result.indicator import link_coords
 from xhccd._result.links import CHANGING_KINDS, locate, mirrored
-from xhccd._result.record import Edge, Record
+from xhccd._result.record import NamedLink, Record
 from xhccd._version import __version__
 
 ABSENT = "absent"
@@ -99,14 +99,15 @@ def tile_record(tiles: xr.Dataset, tile: int | None, where: Mapping[str, Any]) -
 
 def tile_link(
     tiles: xr.Dataset, names: tuple[str, str] | None, lag: int | None
-) -> tuple[xr.Dataset, Edge]:
+) -> tuple[xr.Dataset, NamedLink]:
     """Select the named link, or else the most widespread one between two variables."""
     check_tiles(tiles)
     if "link" not in tiles.dims:
         tiles = tiles.assign({name: tiles[name].expand_dims("link") for name in PER_LINK})
     columns = (np.atleast_1d(tiles[name]).tolist() for name in ("source", "target", "lag"))
     edges = [
-        Edge(source, target, steps, "-") for source, target, steps in zip(*columns, strict=True)
+        NamedLink(source, target, steps, "-")
+        for source, target, steps in zip(*columns, strict=True)
     ]
     if names is not None:
         index = locate(edges, tiles["variable_name"].values.tolist(), *names, lag)
@@ -126,23 +127,25 @@ def _text(items: Any) -> NDArray[Any]:
     return np.array(strings, object if strings else str)
 
 
-def _key(edge: Edge) -> tuple[str, str, int]:
+def _key(edge: NamedLink) -> tuple[str, str, int]:
     """Tiles can orient one lag-0 link differently, and it is still one link."""
     first, second = edge[:2] if edge.lag else sorted(edge[:2])
     return first, second, edge.lag
 
 
-def _all_edges(records: Sequence[Record]) -> list[Edge]:
+def _all_edges(records: Sequence[Record]) -> list[NamedLink]:
     """List each link once, the most widespread first, in its commonest orientation."""
     edges = [link.edge for record in records for link in record.links]
     spread = Counter(map(_key, edges))
-    commonest: dict[tuple[str, str, int], Edge] = {}
+    commonest: dict[tuple[str, str, int], NamedLink] = {}
     for edge, _ in Counter(edges).most_common():
         commonest.setdefault(_key(edge), edge)
     return [commonest[key] for key, _ in spread.most_common()]
 
 
-def _tables(records: Sequence[Record | None], edges: Sequence[Edge]) -> dict[str, NDArray[Any]]:
+def _tables(
+    records: Sequence[Record | None], edges: Sequence[NamedLink]
+) -> dict[str, NDArray[Any]]:
     """Give (link, tile) tables. A last column serves the cells labelled -1."""
     shape = (len(edges), len(records) + 1)
     text = object if edges else str

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xhccd._errors import InputError
 from xhccd.synthetic._checks import check_choice, check_integer, check_number, seeded
-from xhccd.synthetic._model import Link, simulate
+from xhccd.synthetic._model import Coupling, simulate
 from xhccd.synthetic._noise import smooth_noise
 from xhccd.synthetic._regimes import DAYS_PER_YEAR, Band, MovingPatch, Regime, Season, draw_spells
 from xhccd.synthetic._truth import with_truth
@@ -34,7 +34,7 @@ QUANTITIES = {
     "t2m": Quantity("2 m temperature", "K", memory=0.7, mean=285.0, scale=1.0),
     "q": Quantity("specific humidity", "kg kg-1", memory=0.5, mean=6e-3, scale=1e-4),
 }
-STEADY_LINKS = (Link("ssr", "t2m", 0, 0.4), Link("t2m", "q", 1, 0.3))
+STEADY_LINKS = (Coupling("ssr", "t2m", 0, 0.4), Coupling("t2m", "q", 1, 0.3))
 
 FIRST_DAY = "2001-01-01"
 # Western Europe, at one degree for the default shape.
@@ -116,11 +116,11 @@ def cube(
     check_number("strength", strength)
     check_number("off_factor", off_factor, -1, 1)
 
-    links = [Link(name, name, 1, quantity.memory) for name, quantity in QUANTITIES.items()]
+    links = [Coupling(name, name, 1, quantity.memory) for name, quantity in QUANTITIES.items()]
     links += STEADY_LINKS
     regimes = tuple(part for draw in _REGIMES[regime] for part in draw(rng, grid))
     if strength != 0:
-        links.append(Link("u10", "t2m", 1, strength, regimes, off_factor))
+        links.append(Coupling("u10", "t2m", 1, strength, regimes, off_factor))
     ds = simulate(rng, list(QUANTITIES), links, grid, smooth_noise(smoothing))
     for name, quantity in QUANTITIES.items():
         values = quantity.mean + quantity.scale * (ds[name].values + _climate(rng, n_time, shape))

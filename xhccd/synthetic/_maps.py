@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xhccd.synthetic._checks import check_integer, check_number, seeded
-from xhccd.synthetic._model import Link, simulate
+from xhccd.synthetic._model import Coupling, simulate
 from xhccd.synthetic._noise import smooth_noise
 from xhccd.synthetic._regimes import Band
 from xhccd.synthetic._truth import with_truth
@@ -54,9 +54,9 @@ def figure1(
     south, _ = _halves("y", size)
     _, east = _halves("x", size)
     links = [
-        Link("X", "Z", 0, COEFFICIENT),
-        Link("W", "Y", 0, COEFFICIENT, (south,)),
-        Link("Y", "Z", 0, HIDDEN_COEFFICIENT, (east,), confounded=True),
+        Coupling("X", "Z", 0, COEFFICIENT),
+        Coupling("W", "Y", 0, COEFFICIENT, (south,)),
+        Coupling("Y", "Z", 0, HIDDEN_COEFFICIENT, (east,), confounded=True),
     ]
     return _sample_map(seeded(seed), links, size, smoothing, changing)
 
@@ -94,9 +94,9 @@ def field(*, seed: int, size: int = 100, smoothing: float = 1, changing: bool = 
     """
     rng = seeded(seed)
     links = [
-        Link("X", "Z", 0, COEFFICIENT),
-        Link("W", "Y", 0, COEFFICIENT, (_halves("y", size)[rng.integers(2)],)),
-        Link("Y", "Z", 0, COEFFICIENT, (_halves("x", size)[rng.integers(2)],)),
+        Coupling("X", "Z", 0, COEFFICIENT),
+        Coupling("W", "Y", 0, COEFFICIENT, (_halves("y", size)[rng.integers(2)],)),
+        Coupling("Y", "Z", 0, COEFFICIENT, (_halves("x", size)[rng.integers(2)],)),
     ]
     return _sample_map(rng, links, size, smoothing, changing)
 
@@ -107,7 +107,7 @@ def _halves(coordinate: str, size: int) -> tuple[Band, Band]:
 
 
 def _sample_map(
-    rng: np.random.Generator, links: list[Link], size: int, smoothing: float, changing: bool
+    rng: np.random.Generator, links: list[Coupling], size: int, smoothing: float, changing: bool
 ) -> xr.Dataset:
     check_number("smoothing", smoothing, 0, size)
     if not changing:

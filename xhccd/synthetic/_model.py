@@ -17,7 +17,7 @@ BURN_IN = 150
 
 
 @dataclass(frozen=True)
-class Link:
+class Coupling:
     """One term of the model.
 
     The coefficient applies where all `regimes` are on at the target's sample, and is multiplied
@@ -44,7 +44,7 @@ class Link:
 def simulate(
     rng: np.random.Generator,
     names: Sequence[str],
-    links: Sequence[Link],
+    links: Sequence[Coupling],
     grid: xr.Dataset,
     noise: Noise,
 ) -> xr.Dataset:
@@ -60,7 +60,7 @@ def simulate(
     length, *rest = grid.sizes.values()
     shape = (burn_in + length, *rest)
 
-    def gain(link: Link) -> np.ndarray:
+    def gain(link: Coupling) -> np.ndarray:
         on = link.is_on(grid).set_dims(dims).values
         if len(on) > 1:
             on = np.concatenate([on[:1].repeat(burn_in, axis=0), on])
@@ -68,7 +68,7 @@ def simulate(
 
     values = {name: noise(rng, shape) for name in names}
     memory = {link.target: link.coefficient for link in links if link.source == link.target}
-    incoming: dict[str, list[Link]] = {name: [] for name in names}
+    incoming: dict[str, list[Coupling]] = {name: [] for name in names}
     for link in links:
         if link.confounded:
             hidden = noise(rng, shape)

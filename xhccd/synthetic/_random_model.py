@@ -10,7 +10,7 @@ import xarray as xr
 
 from xhccd._errors import InputError
 from xhccd.synthetic._checks import check_choice, check_integer, check_number, seeded
-from xhccd.synthetic._model import BURN_IN, Link, simulate
+from xhccd.synthetic._model import BURN_IN, Coupling, simulate
 from xhccd.synthetic._noise import NOISES
 from xhccd.synthetic._regimes import draw_spells
 from xhccd.synthetic._truth import with_truth
@@ -108,7 +108,7 @@ def random_model(
     grid = xr.Dataset(coords={"time": np.arange(n_samples)})
     links, confounded = _draw_graph(rng, names, n_links, n_latent, tau_max)
     autolinks = [
-        Link(name, name, 1, _stationary_coefficient(rng))
+        Coupling(name, name, 1, _stationary_coefficient(rng))
         for name in names
         if tau_max > 0 and rng.uniform() < AUTOLINK_PROBABILITY
     ]
@@ -125,16 +125,18 @@ def random_model(
 
 def _draw_graph(
     rng: np.random.Generator, names: list[str], n_links: int, n_latent: int, tau_max: int
-) -> tuple[list[Link], list[Link]]:
+) -> tuple[list[Coupling], list[Coupling]]:
     """Draw the directed links and the confounded ones."""
     for _ in range(GRAPH_ATTEMPTS):
         links = [
-            Link(source, target, int(rng.integers(min(1, tau_max), tau_max + 1)), _coefficient(rng))
+            Coupling(
+                source, target, int(rng.integers(min(1, tau_max), tau_max + 1)), _coefficient(rng)
+            )
             for source, target in _draw_dag(rng, names, n_links)
         ]
         pairs = _unrelated_pairs(rng, names, links)[:n_latent]
         if len(pairs) == n_latent:
-            return links, [Link(*pair, 0, _coefficient(rng), confounded=True) for pair in pairs]
+            return links, [Coupling(*pair, 0, _coefficient(rng), confounded=True) for pair in pairs]
     raise InputError(
         f"With n_links={n_links}, too few of the {len(names)} variables are unrelated to place "
         f"n_latent={n_latent} hidden causes. Lower either, or raise n_variables."
@@ -155,7 +157,7 @@ def _draw_dag(rng: np.random.Generator, names: list[str], n_links: int) -> list[
 
 
 def _unrelated_pairs(
-    rng: np.random.Generator, names: list[str], links: list[Link]
+    rng: np.random.Generator, names: list[str], links: list[Coupling]
 ) -> list[tuple[str, str]]:
     """Pick disjoint pairs in which neither causes the other at lag 0.
 

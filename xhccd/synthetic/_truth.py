@@ -11,14 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from xhccd._errors import InputError
-from xhccd.synthetic._model import Link
+from xhccd.synthetic._model import Coupling
 from xhccd.synthetic._regimes import Regime
 
 ATTRIBUTE = "xhccd_truth"
 _SHAPES = {shape.__name__: shape for shape in get_args(Regime)}
 
 
-def with_truth(ds: xr.Dataset, links: Iterable[Link]) -> xr.Dataset:
+def with_truth(ds: xr.Dataset, links: Iterable[Coupling]) -> xr.Dataset:
     """Attach the links as JSON, which any file format can hold."""
     records = [
         vars(link) | {"regimes": [(type(each).__name__, asdict(each)) for each in link.regimes]}
@@ -99,7 +99,7 @@ def true_indicator(ds: xr.Dataset, source: str, target: str, lag: int) -> xr.Dat
     raise InputError(f"The model has no link {(source, target, lag)}. It has {known or 'none'}.")
 
 
-def _stored_links(ds: xr.Dataset) -> list[Link]:
+def _stored_links(ds: xr.Dataset) -> list[Coupling]:
     if not isinstance(ds, xr.Dataset) or ATTRIBUTE not in ds.attrs:
         raise InputError(
             f"This {type(ds).__name__} carries no truth. Pass a Dataset from xhccd.synthetic "
@@ -108,5 +108,5 @@ def _stored_links(ds: xr.Dataset) -> list[Link]:
     return [_link(**record) for record in json.loads(ds.attrs[ATTRIBUTE])]
 
 
-def _link(regimes: list[tuple[str, dict[str, Any]]], **fields: Any) -> Link:
-    return Link(**fields, regimes=tuple(_SHAPES[name](**values) for name, values in regimes))
+def _link(regimes: list[tuple[str, dict[str, Any]]], **fields: Any) -> Coupling:
+    return Coupling(**fields, regimes=tuple(_SHAPES[name](**values) for name, values in regimes))

@@ -1,0 +1,79 @@
+"""Both passes on a dask.distributed cluster of two processes."""
+
+import os
+from dataclasses import replace
+from functools import partial
+
+import dask.array as da
+import numpy as np
+import pytest
+
+from tests.anomalies.cases import awkward_fields, sums_of, table_of
+from xhccd._passes.pieces import Sizes
+
+distributed = pytest.importorskip("distributed")
+
+BLOCKS, PATCHES = np.arange(150) // 10, np.arange(20) // 2
+# Treats the small table of these tests as a large one.
+REMOTE = Sizes(small_piece=1, remote_bytes=0, slab_bytes=25_000)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def split(fields, on_read=np.asarray):
+    arrays = [da.from_array(a, (2, 30, 2, 5)) for a in fields.arrays]
+    return replace(fields, arrays=tuple(a.map_blocks(on_read, meta=a._meta) for a in arrays))
+
+
+def test_a_large_table_stays_on_the_workers(client):
+    here = os.getpid()
+
+    def elsewhere(block):
+        assert os.getpid() != here
+        return block
+
+    fields = awkward_fields()
+    expected = table_of(fields, BLOCKS, PATCHES, 2, transform="rank")
+    table = table_of(
+        split(fields, elsewhere), BLOCKS, PATCHES, 2, transform="rank", progress=True, sizes=REMOTE
+    )
+    assert len(table.slabs) > 1
+    np.testing.assert_allclose(table.map_patches(elsewhere), sums_of(expected), atol=1e-7)
+    np.testing.assert_array_equal(table.present, expected.present)
+    a, c = np.arange(15), np.arange(10)
+    groupings = [(a // 4, c % 3), (a % 2 - 1, c // 3), (a, np.where(c > 7, 0, -1))]
+    for found, sums in zip(table.pool(groupings), expected.pool(groupings), strict=True):
+        np.testing.assert_allclose(found, sums, atol=1e-7)
+    part = table.take(slice(2, 7)).map_patches(elsewhere)
+    np.testing.assert_allclose(part, sums_of(expected)[..., 2:7], atol=1e-7)
+
+
+def test_a_failed_read_is_raised(client):
+    def fail(block):
+        raise OSError("unreadable")
+
+    with pytest.raises(OSError, match="unreadable"):
+        table_of(split(awkward_fields(), fail), BLOCKS, PATCHES, 2, progress=True, sizes=REMOTE)
+
+
+def test_workers_may_die_during_a_pass_and_after_it(client, tmp_path):
+    def die_once(marker, array):
+        try:
+            (tmp_path / marker).touch(exist_ok=False)
+        except FileExistsError:
+            return array
+        os._exit(1)
+
+    fields = awkward_fields()
+    expected = sums_of(table_of(fields, BLOCKS, PATCHES, 2))
+    table = table_of(split(fields, partial(die_once, "reading")), BLOCKS, PATCHES, 2, sizes=REMOTE)
+    np.testing.assert_allclose(table.map_patches(partial(die_once, "scoring")), expected, atol=1e-7)
+    assert {path.name for path in tmp_path.iterdir()} == {"reading", "scoring"}

@@ -1,0 +1,120 @@
+"""The functions of time that are removed from each cell: mean, trend and cycles."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from xhccd._arrays import Floats
+from xhccd._input.fields import Steps
+from xhccd._passes.algebra import factorise
+
+# Four harmonics are the usual choice for a daily climatology.
+ANNUAL_HARMONICS = 4
+# Sunshine, flat at night, needs more harmonics than temperature does.
+DAILY_HARMONICS = 6
+# The daily cycle's leading harmonics may follow the annual cycle's leading ones (two, because
+# the sun passes twice a year in the tropics).
+MODULATED_HARMONICS = 2
+# Under a quarter of a year, a straight line describes the annual cycle well.
+MIN_YEARS = 0.24
+# A cycle's mean for each month, or its dependence on the hour, is fitted after this many repeats.
+MIN_REPEATS = 3
+# The fit takes at most one degree of freedom in this many.
+STEPS_PER_FUNCTION = 3
+# A function is left out if the earlier ones explain all but this mean square of it.
+REDUNDANT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Orthogonal functions of time with mean square one, the first of them constant."""
+
+    values: Floats
+    """Shape (n_steps, n_functions)."""
+    parts: tuple[str, ...]
+    """What they describe, in words."""
+
+
+def false_memory(basis: Floats, lag: int) -> float:
+    """The autocorrelation that white noise has once a basis (steps, functions) is removed."""
+    n_steps, n_functions = basis.shape
+    # Not a BLAS call, which would wake its threads to spin through the rest of the pass.
+    shared = np.einsum("ti,ti->", basis[lag:], basis[:-lag]) / (n_steps - lag)
+    return float(-shared / (n_steps - n_functions))
+
+
+def constant_basis(n_steps: int) -> Basis:
+    """The mean alone."""
+    return Basis(np.ones((n_steps, 1)), ("mean",))
+
+
+def cycle_basis(steps: Steps) -> Basis:
+    """The mean, the trend and the cycles that these steps resolve."""
+    budget = len(steps) // STEPS_PER_FUNCTION
+    if not steps.ordered or budget < 2:
+        return constant_basis(len(steps))
+    time = steps.index - steps.index.mean()
+    functions = [np.ones(len(steps)), time / np.abs(time).max()]
+    parts = ["mean", "trend"]
+    annual, daily = _annual_functions(steps), _daily_functions(steps)
+    leading = 2 * MODULATED_HARMONICS
+    modulated = [day * year for day in daily[:leading] for year in annual[:leading]]
+    for part, more in [
+        ("annual cycle", annual),
+        ("daily cycle", daily),
+        ("daily cycle's change with season", modulated),
+    ]:
+        if more and len(functions) + len(more) <= budget + 1:
+            functions += more
+            parts.append(part)
+    return Basis(_orthonormal(np.array(functions)), tuple(parts))
+
+
+def _annual_functions(steps: Steps) -> list[Floats]:
+    if steps.year_phase is None or steps.per_year is None:
+        return []
+    years = len(steps) / steps.per_year
+    month = (12 * steps.year_phase).astype(np.intp)
+    counts = np.bincount(month)
+    months = np.flatnonzero(counts)
+    if round(steps.per_year) <= 12 and np.median(counts[months]) >= MIN_REPEATS:
+        return [(month == m).astype(np.float64) for m in months[1:]]
+    if years < MIN_YEARS:
+        return []
+    # A short or seasonal record shows only part of the cycle, which fewer harmonics describe.
+    share = min(len(months) / 12, (years + 1) / 3)
+    affordable = (len(steps) // STEPS_PER_FUNCTION - 1) // 2
+    return _harmonics(steps.year_phase, min(math.ceil(ANNUAL_HARMONICS * share), affordable))
+
+
+def _daily_functions(steps: Steps) -> list[Floats]:
+    if steps.day_phase is None:
+        return []
+    minutes = np.bincount(np.rint(steps.day_phase * 1440).astype(np.intp))
+    per_day = int(np.count_nonzero(minutes))
+    if len(steps) < (MIN_REPEATS - 1) * per_day:
+        return []
+    return _harmonics(steps.day_phase, min(DAILY_HARMONICS, per_day // 2))
+
+
+def _harmonics(phase: Floats, count: int) -> list[Floats]:
+    first = np.exp(2j * np.pi * phase)
+    wave, functions = first, []
+    for _ in range(count):
+        functions += [wave.real, wave.imag]
+        wave = wave * first
+    return functions
+
+
+def _orthonormal(functions: Floats) -> Floats:
+    gram = np.einsum("it,jt->ij", functions, functions) / functions.shape[1]
+    lower = np.zeros_like(gram)
+    factorise(gram, REDUNDANT, lower)
+    kept = lower.diagonal() > 0
+    mixing = np.linalg.inv(lower[kept][:, kept])
+    values = np.ascontiguousarray(np.einsum("ki,it->kt", mixing, functions[kept]).T)
+    values[:, 0] = 1.0
+    return values

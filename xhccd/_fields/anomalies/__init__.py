@@ -1,6 +1,0 @@
-"""The first pass over the data: each series' mean, trend, cycles and scale."""
-
-from xhccd._fields.anomalies.fitting import fit_anomalies
-from xhccd._fields.anomalies.model import Anomalies
-
-__all__ = ["Anomalies", "fit_anomalies"]

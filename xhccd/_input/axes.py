@@ -1,0 +1,264 @@
+"""Decide which dimensions are time, space and samples."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import xarray as xr
+
+from xhccd._coords.stamps import is_dated
+from xhccd._errors import InputError, listing, unknown
+
+
+class Role(Enum):
+    """What a dimension stands for."""
+
+    TIME = auto()
+    SAMPLE = auto()
+    Y = auto()
+    X = auto()
+    PLACES = auto()
+    """Stations, regions or the cells of a mesh, whose order means nothing."""
+    SPACE = auto()
+    """Some other direction in space."""
+    LEVEL = auto()
+    UNKNOWN = auto()
+
+
+SPATIAL = (Role.PLACES, Role.SPACE, Role.Y, Role.X)  # in canonical order
+UNUSABLE = (Role.LEVEL, Role.UNKNOWN)
+DIMS_KEYS = {"time": Role.TIME, "space": Role.SPACE, "sample": Role.SAMPLE}
+
+# Names must match in full, in lower case, apart from a numeric suffix such as "lat_2".
+_LATITUDE = r"(nav_|grid_?|geo|[xyctu])?lat(itude)?s?(_rho)?|gphit"
+_LONGITUDE = r"(nav_|grid_?|geo|[xyctu])?lon(g|gitude)?s?(_rho)?|glamt"
+_NAMES = {
+    Role.TIME: r"t|\w*times?|time_\w+|(date|hour|day|week|month|year|step)s?|lead",
+    Role.SAMPLE: r"(ens|ensemble)(_?members?)?|(member|sample|run|replicate|draw|trial)s?(_id)?"
+    r"|number|reali[sz]ations?",
+    Role.Y: rf"{_LATITUDE}|n?[yj]|y[cthq]|[rn]lat|rows?|south_north|northing|eta_rho|yt_ocean",
+    Role.X: rf"{_LONGITUDE}|n?[xi]|x[cthq]|[rn]lon|col(umn)?s?|west_east|easting|xi_rho|xt_ocean",
+    Role.PLACES: r"n?_?(station|stn|site|loc|location|place|point|cell|gridcell|node|region|basin"
+    r"|catchment|gauge|buoy|pixel|landpoint)s?(_?(id|name))?|city|cities|ncol|values|space|rgrid",
+    Role.LEVEL: r"z|\w*lev(el)?s?|(depth|height|alt|pres|isobaric|sigma|layer)\w*|bottom_top",
+}
+_STANDARD_NAMES = {
+    "time": Role.TIME,
+    "realization": Role.SAMPLE,
+    "latitude": Role.Y,
+    "grid_latitude": Role.Y,
+    "projection_y_coordinate": Role.Y,
+    "longitude": Role.X,
+    "grid_longitude": Role.X,
+    "projection_x_coordinate": Role.X,
+}
+_CF_AXES = {"T": Role.TIME, "Y": Role.Y, "X": Role.X, "Z": Role.LEVEL, "E": Role.SAMPLE}
+_GEOGRAPHIC = {
+    "latitude": (_LATITUDE, r"degrees?_?n(orth)?"),
+    "longitude": (_LONGITUDE, r"degrees?_?e(ast)?"),
+}
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The dimensions longer than one, by what they stand for."""
+
+    time: Hashable | None
+    samples: tuple[Hashable, ...]
+    space: tuple[Hashable, ...]
+    """In canonical order: y before x, and anything else before both."""
+    roles: Mapping[Hashable, Role]
+    """In the input's order."""
+    notes: tuple[str, ...]
+
+
+def declared_roles(dims: Any, known: Iterable[Hashable]) -> dict[Hashable, Role]:
+    """Check the user's `dims` and give the role of each dimension that it names."""
+    if dims is None:
+        return {}
+    if not isinstance(dims, Mapping):
+        raise InputError(
+            f'dims must be a mapping such as {{"time": "step", "sample": "member"}}, not {dims!r}.'
+        )
+    known = list(known)
+    roles: dict[Hashable, Role] = {}
+    for key, value in dims.items():
+        if key not in DIMS_KEYS:
+            raise unknown("dims key", key, DIMS_KEYS)
+        names = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        if key == "time" and len(names) > 1:
+            raise InputError(f"dims names several time dimensions, {listing(names)}. Name one.")
+        for name in names:
+            if name not in known:
+                raise unknown("dimension", name, known)
+            if name in roles:
+                raise InputError(f"dims names {name!r} twice. Give each dimension one meaning.")
+            roles[name] = DIMS_KEYS[key]
+    return roles
+
+
+def is_geographic(kind: str, name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable holds the true "latitude" or "longitude", and not a rotated one."""
+    if variable.dtype.kind not in "iuf":
+        return False
+    standard_name = str(variable.attrs.get("standard_name"))
+    if standard_name in _STANDARD_NAMES:
+        return standard_name == kind
+    names, units = _GEOGRAPHIC[kind]
+    return _matches(names, name) or _matches(units, str(variable.attrs.get("units")))
+
+
+def find_geographic(kind: str, data: xr.Dataset, dims: Iterable[Hashable]) -> Hashable | None:
+    """Name the latitude or longitude that best describes the given dimensions."""
+    wanted = set(dims)
+
+    def fit(name: Hashable) -> tuple[int, int, bool]:
+        own = {dim for dim, size in data.variables[name].sizes.items() if size > 1}
+        return len(own & wanted), -len(own - wanted), name in data.coords
+
+    found = [name for name, var in data.variables.items() if is_geographic(kind, name, var)]
+    usable = [name for name in sorted(found, key=str) if fit(name)[0] or not fit(name)[1]]
+    return max(usable, key=fit, default=None)
+
+
+def detect_roles(
+    data: xr.Dataset, declared: Mapping[Hashable, Role], names: Iterable[Hashable] | None = None
+) -> dict[Hashable, Role]:
+    """Give a role to every dimension longer than one, of the named variables or of all."""
+    variables = data.variables.values() if names is None else (data.variables[n] for n in names)
+    roles = {}
+    for dim in dict.fromkeys(dim for variable in variables for dim in variable.dims):
+        if data.sizes[dim] == 1:
+            continue
+        told = declared.get(dim)
+        role = told if told in (Role.TIME, Role.SAMPLE) else _detect(data, dim)
+        if told is Role.SPACE and role not in SPATIAL:
+            numeric = dim in data.variables and data.variables[dim].dtype.kind in "iuf"
+            several = sum(other is Role.SPACE for other in declared.values()) > 1
+            role = Role.SPACE if several or (numeric and role is Role.LEVEL) else Role.PLACES
+        roles[dim] = role
+    # The user's word, and then dates, outrank a name such as a climatology's "month".
+    times = [dim for dim, role in roles.items() if role is Role.TIME]
+    dated = [dim for dim in times if dim in data.variables and is_dated(data.variables[dim])]
+    best = [dim for dim, role in declared.items() if role is Role.TIME and dim in data.dims]
+    best = best or dated or times
+    return roles | {dim: Role.UNKNOWN for dim in times if dim not in best}
+
+
+def find_axes(variables: Mapping[str, xr.Variable], roles: Mapping[Hashable, Role]) -> Axes:
+    """Sort the variables' dimensions by role, and refuse those that are ambiguous."""
+    fullest_first = sorted(variables.values(), key=lambda variable: -variable.ndim)
+    used = {dim: roles[dim] for var in fullest_first for dim in var.dims if dim in roles}
+    if not used:
+        raise InputError(
+            f"There is only one value of {listing(variables)}. Select a series or a map."
+        )
+    notes = []
+    if list(used.values()) == [Role.UNKNOWN]:
+        (dim,) = used
+        used[dim] = Role.SAMPLE
+        notes.append(
+            f"The only dimension, {dim!r}, is taken to hold independent samples. "
+            f'If it is time, pass dims={{"time": "{dim}"}}.'
+        )
+
+    def having(*wanted: Role) -> tuple[Hashable, ...]:
+        return tuple(d for role in wanted for d in sorted(used, key=str) if used[d] is role)
+
+    times, space = having(Role.TIME), having(*SPATIAL)
+    for dim in having(*UNUSABLE):
+        raise _unusable(variables, dim, used[dim], space)
+    if len(times) > 1:
+        raise _several_times(variables, times)
+    _check_one_grid(variables, space)
+    return Axes(times[0] if times else None, having(Role.SAMPLE), space, used, tuple(notes))
+
+
+@functools.lru_cache(maxsize=4096)
+def _matches(pattern: str, text: Hashable) -> bool:
+    return re.fullmatch(rf"({pattern})(_?\d+)?", str(text).lower()) is not None
+
+
+def _detect(data: xr.Dataset, dim: Hashable) -> Role:
+    coordinate = data.variables.get(dim)
+    if coordinate is not None and is_dated(coordinate):
+        return Role.TIME
+    attrs = {} if coordinate is None else coordinate.attrs
+    if " since " in str(attrs.get("units")):
+        return Role.TIME
+    role = _STANDARD_NAMES.get(str(attrs.get("standard_name")))
+    role = role or _CF_AXES.get(str(attrs.get("axis")).upper())
+    role = role or next((role for role, names in _NAMES.items() if _matches(names, dim)), None)
+    if role in (Role.TIME, Role.SAMPLE, Role.LEVEL):
+        return role
+
+    latitude, longitude = (
+        [
+            var
+            for name, var in data.variables.items()
+            if dim in var.dims and is_geographic(kind, name, var)
+        ]
+        for kind in _GEOGRAPHIC
+    )
+    along_y, along_x = (any(var.ndim == 1 for var in found) for found in (latitude, longitude))
+    if along_y and along_x:
+        return Role.PLACES
+    if role is not None:
+        return role
+    if along_y or along_x:
+        return Role.Y if along_y else Role.X
+    if any(var.ndim == 2 for var in latitude):
+        return Role.SPACE
+    if any(var.dims == (dim,) and is_dated(var) for var in data.coords.variables.values()):
+        return Role.TIME
+    return _ask_cf_xarray(data, dim) if attrs else Role.UNKNOWN
+
+
+def _ask_cf_xarray(data: xr.Dataset, dim: Hashable) -> Role:
+    import cf_xarray  # noqa: F401  (slow to import, and rarely needed)
+
+    axes = xr.Dataset(coords={dim: data.variables[dim]}).cf.axes
+    return next((_CF_AXES[axis] for axis in axes), Role.UNKNOWN)
+
+
+def _unusable(
+    variables: Mapping[str, xr.Variable], dim: Hashable, role: Role, space: Sequence[Hashable]
+) -> InputError:
+    name = next(name for name, var in variables.items() if dim in var.dims)
+    as_space = ", ".join(f'"{each}"' for each in (dim, *space))
+    pick, other = "a level", ""
+    if role is Role.UNKNOWN:
+        pick, other = "one", f', dims={{"sample": "{dim}"}} or dims={{"time": "{dim}"}}'
+    return InputError(
+        f"{name!r} has a dimension {dim!r} ({variables[name].sizes[dim]} values) that is not "
+        f"time, space or an ensemble.\nPick {pick} with ds.sel({dim}=...), or say what it is: "
+        f'dims={{"space": [{as_space}]}}{other}.'
+    )
+
+
+def _several_times(variables: Mapping[str, xr.Variable], times: Sequence[Hashable]) -> InputError:
+    if any(set(times[:2]) <= set(var.dims) for var in variables.values()):
+        fix = (
+            "Select along all but one, or say what they are, for example "
+            f'dims={{"time": "{times[0]}", "sample": "{times[1]}"}}.'
+        )
+    else:
+        fix = "Pass the variables as a mapping of DataArrays, which pairs their stamps."
+    return InputError(f"Several dimensions look like time: {listing(times)}. {fix}")
+
+
+def _check_one_grid(variables: Mapping[str, xr.Variable], space: Sequence[Hashable]) -> None:
+    grids = {name: [dim for dim in space if dim in var.dims] for name, var in variables.items()}
+    widest = max(grids, key=lambda name: len(grids[name]))
+    for name, grid in grids.items():
+        if not set(grid) <= set(grids[widest]):
+            raise InputError(
+                f"The grids do not match: {widest!r} lies on ({listing(grids[widest])}) and "
+                f"{name!r} on ({listing(grid)}). Regrid one to the other, for example with "
+                "interp, or select variables on one grid."
+            )

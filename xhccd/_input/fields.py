@@ -1,0 +1,80 @@
+"""The input in its one canonical layout: (member, time, *space)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xhccd._coords.stamps import Stamps
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The time axis, sorted. Data without one have a single step, or one per sample."""
+
+    index: NDArray[np.int64]
+    """Position on a regular axis. A gap is a jump of more than one."""
+    ordered: bool
+    """False if the steps are not times, so that there are no lags and no stretches."""
+    per_year: float | None = None
+    """Steps in a year, or None without dates."""
+    year_phase: NDArray[np.float64] | None = None
+    """Fraction of the year in [0, 1), with floor(12 * phase) the month. None for yearly steps."""
+    day_phase: NDArray[np.float64] | None = None
+    """Fraction of the day in [0, 1). None unless steps are shorter than a day."""
+    position: xr.DataArray | None = None
+    """On the input's own time coordinate: each stamp's step, or -1. None without that axis."""
+    stamps: Stamps | None = None
+    """The stamp of each step. None if the steps are not times."""
+    notes: tuple[str, ...] = ()
+    """Those of `Fields.notes` that describe the steps."""
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def has_time(self) -> bool:
+        """Whether there are lags and stretches: the steps are times, and more than one."""
+        return self.ordered and len(self) > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The space axes, flattened in C order. A single series has shape () and one cell."""
+
+    shape: tuple[int, ...]
+    structured: bool
+    """True if neighbours in the array are neighbours in space; False for stations."""
+    area: NDArray[np.float64]
+    """Relative area of each cell, with mean one."""
+    latitude: NDArray[np.float64] | None = None
+    longitude: NDArray[np.float64] | None = None
+    wraps: bool = False
+    """True if the last axis goes round the globe."""
+    position: xr.DataArray | None = None
+    """On the input's own space coordinates: each cell's flat index. None for a single series."""
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Variables on one grid, sorted by name. Nothing has been read yet."""
+
+    names: tuple[str, ...]
+    arrays: tuple[Any, ...]
+    """NumPy or dask arrays (member, time, *cells.shape), of length one on axes they lack."""
+    mask: Any | None
+    """Boolean, laid out like the arrays. True selects a target sample."""
+    n_members: int
+    steps: Steps
+    cells: Cells
+    dims: tuple[str, ...]
+    """The input's time and space dimensions, in the input's order."""
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Cut the data into pieces and reduce them, in memory or with dask."""

@@ -1,0 +1,188 @@
+"""Run the discovery on a study, and write down what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xhccd._arrays import Labels
+from xhccd._input import Fields
+from xhccd._links import Kind, Link, Query, Verdict
+from xhccd._passes.progress import progress_bar
+from xhccd._pipeline.caveats import caveats, determined, unplaced
+from xhccd._pipeline.engine import Engine
+from xhccd._pipeline.options import Options
+from xhccd._pipeline.study import Study
+from xhccd._result.links import mirrored
+from xhccd._result.record import (
+    BlockIndex,
+    ImplicationRecord,
+    LinkRecord,
+    NamedLink,
+    Record,
+    StateRecord,
+    TestRecord,
+)
+from xhccd._search import Graphs, run_hccd
+from xhccd._search.backends import Graph, Search
+from xhccd.patterns._combined import describe
+
+
+def analyse(study: Study, search: Search, options: Options, blocks: BlockIndex) -> Record:
+    """Find the graph, resolve its links and count its states."""
+    engine = Engine(study, options, max(len(search.candidates), 1))
+    with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
+        graphs = run_hccd(
+            engine.test,
+            search,
+            observed_states=lambda queries: list(engine.state_shares(queries)),
+            on_test=advance,
+        )
+    names, links = study.names, _links(engine, graphs)
+    numbers = {query: number for number, query in enumerate(graphs.tests)}
+    decisive = set(graphs.decisive.values())
+    return Record(
+        variables=names,
+        links=links,
+        blocks=blocks,
+        states=_states(engine, graphs),
+        tests=tuple(
+            _test_record(names, query, verdict, query in decisive)
+            for query, verdict in graphs.tests.items()
+        ),
+        implications=tuple(
+            ImplicationRecord(tuple(numbers[query] for query in off), numbers[then], holds)
+            for off, then, holds in graphs.implications
+        ),
+        settings=_settings(study, search, options),
+        notes=(
+            *study.notes,
+            *caveats(engine, options, [graphs.decisive[link] for link in graphs.union], search),
+            *unplaced(links),
+            *determined(links),
+            *(
+                note.text.format(*(_name(names, link, graphs.union) for link in note.links))
+                for note in graphs.notes
+            ),
+        ),
+    )
+
+
+def blocks_on_input(fields: Fields, study: Study) -> BlockIndex:
+    """Label the input's own coordinates with the finest blocks."""
+    table, partition = study.table, study.partition
+    steps, cells = fields.steps.position, fields.cells.position
+    present = None
+    if table.present is not None and steps is not None and cells is not None:
+        values = table.present[steps.values][:, cells.values]
+        present = xr.DataArray(values, dims=(*steps.dims, *cells.dims)).transpose(*fields.dims)
+    return BlockIndex(
+        time=on_input(steps, np.where(table.step_has_data, partition.time_blocks, -1)),
+        cells=on_input(cells, np.where(table.cell_has_data, partition.patches, -1)),
+        dims=fields.dims,
+        present=present,
+    )
+
+
+def on_input(position: xr.DataArray | None, labels: Labels) -> xr.DataArray | None:
+    """Put labels in canonical order back on the input's coordinates."""
+    if position is None:
+        return None
+    return position.copy(deep=False, data=np.append(labels, -1).astype(np.int32)[position.values])
+
+
+def _test_record(
+    names: Sequence[str], query: Query, verdict: Verdict, decisive: bool
+) -> TestRecord:
+    x, y, *given = [(names[variable], lag) for variable, lag in (query.x, query.y, *query.given)]
+    return TestRecord(
+        x,
+        y,
+        tuple(given),
+        verdict.outcome.value,
+        verdict.kind.value,
+        float(verdict.strength),
+        float(verdict.p_value),
+        float(verdict.p_homogeneous),
+        float(verdict.weakest),
+        decisive,
+    )
+
+
+def _links(engine: Engine, graphs: Graphs) -> tuple[LinkRecord, ...]:
+    queries = [graphs.decisive[link] for link in graphs.union]
+    verdicts = {query: engine.test.mark(query) for query in queries}
+    records = [
+        LinkRecord(
+            edge=_edge(engine.study.names, link, graphs.union[link]),
+            # A required link stays in the graph although no test shows it.
+            kind=(Kind.STEADY if verdict.kind is Kind.ABSENT else verdict.kind).value,
+            varies_over=indicator.varies_over,
+            strength=float(indicator.strength),
+            active_fraction=indicator.active_fraction,
+            p_value=float(verdict.p_value),
+            block_strength=indicator.local_strength,
+            block_probability=indicator.probability,
+        )
+        for link, verdict, indicator in zip(
+            graphs.union, verdicts.values(), engine.indicators(verdicts), strict=True
+        )
+    ]
+    return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
+
+
+def _states(engine: Engine, graphs: Graphs) -> tuple[StateRecord, ...]:
+    names, switching = engine.study.names, graphs.switching
+    shares = engine.state_shares([graphs.decisive[link] for link in switching])
+
+    def edges(graph: Graph) -> tuple[NamedLink, ...]:
+        return tuple(_edge(names, link, mark) for link, mark in sorted(graph.items()))
+
+    return tuple(
+        StateRecord(
+            off=edges({link: graphs.union[link] for link in state.off}),
+            edges=edges(state.graph),
+            share=shares.get(frozenset(map(switching.index, state.off)), 0.0),
+        )
+        for state in graphs.states
+    )
+
+
+def _edge(names: Sequence[str], link: Link, mark: str) -> NamedLink:
+    if mark in ("<--", "<-o"):
+        return NamedLink(names[link.target], names[link.source], link.lag, mirrored(mark))
+    return NamedLink(names[link.source], names[link.target], link.lag, mark)
+
+
+def _name(names: Sequence[str], link: Link, union: Graph) -> str:
+    edge = _edge(names, link, union.get(link, "and"))
+    return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
+
+
+def _settings(study: Study, search: Search, options: Options) -> dict[str, Any]:
+    named = isinstance(options.pattern, str)
+    settings = {
+        "method": search.method,
+        "tau_min": search.tau_min,
+        "tau_max": search.tau_max,
+        "alpha": search.alpha,
+        "pattern": options.pattern if named or not study.pattern else describe(study.pattern),
+        "anomalies": options.anomalies if options.anomalies == "auto" else bool(options.anomalies),
+        "transform": options.transform,
+        "mask": options.mask is not None,
+        "min_strength": float(options.min_strength),
+        "assume": {
+            key: [[study.names[x], study.names[y], lag] for x, y, lag in sorted(links)]
+            for key in ("forbidden", "required")
+            if (links := getattr(search.knowledge, key))
+        }
+        or None,
+        "preset": options.preset,
+    }
+    if options.preset != "calibrated":
+        settings["quantiles"] = "bootstrap" if options.bootstrap else "analytic"
+        settings["score"] = getattr(options.score, "__name__", "custom") if options.score else None
+    return settings

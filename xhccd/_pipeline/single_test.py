@@ -1,0 +1,82 @@
+"""One marked test, outside any search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from xhccd._errors import InputError
+from xhccd._input import read_fields
+from xhccd._links import make_query
+from xhccd._pipeline.caveats import caveats
+from xhccd._pipeline.engine import Engine
+from xhccd._pipeline.options import Options, check_lag
+from xhccd._pipeline.search import index_of
+from xhccd._pipeline.study import prepare
+
+
+@dataclass(frozen=True)
+class MarkedTestResult:
+    """The answer of one marked conditional independence test."""
+
+    outcome: str
+    """``independent``, ``dependent``, or ``regime`` if the dependence is absent in a part."""
+    kind: str
+    """``absent``, ``steady``, ``varying``, ``switching`` or ``reversing``."""
+    changing: bool
+    varies_over: tuple[str, ...]
+    strength: float
+    """Partial correlation where the dependence is active."""
+    active_fraction: float
+    p_value: float
+    """Evidence against independence everywhere."""
+    p_homogeneous: float
+    """Evidence against one strength everywhere."""
+    notes: tuple[str, ...]
+
+
+def run_test(data: Any, x: Any, y: Any, given: Any, options: Options) -> MarkedTestResult:
+    """Test x against y, reading only the variables named."""
+    if given is None or isinstance(given, str) or _is_lagged(given):
+        given = [] if given is None else [given]
+    named = [_node(node) for node in (x, y, *given)]
+    if named[0] == named[1] or set(named[:2]) & set(named[2:]):
+        raise InputError(
+            f"x, y and given must all differ, but got x={x!r}, y={y!r} and given={given!r}. "
+            'To lag a variable, write ("name", lag).'
+        )
+    variables = list(dict.fromkeys(name for name, _ in named))
+    fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
+    max_lag = max(lag for _, lag in named)
+    if max_lag and not fields.steps.has_time:
+        raise InputError('Lags need a time axis. Drop them, or name it: dims={"time": ...}.')
+    first, second, *others = [(index_of(name, fields.names), lag) for name, lag in named]
+    query = make_query(first, second, others)
+
+    engine = Engine(prepare(fields, options, max_lag)[1], options, n_pairs=1)
+    verdict = engine.test.mark(query)
+    (indicator,) = engine.indicators({query: verdict})
+    return MarkedTestResult(
+        outcome=verdict.outcome.value,
+        kind=verdict.kind.value,
+        changing=verdict.kind.changing,
+        varies_over=indicator.varies_over,
+        strength=float(indicator.strength),
+        active_fraction=indicator.active_fraction * (verdict.outcome != "independent"),
+        p_value=float(verdict.p_value),
+        p_homogeneous=float(verdict.p_homogeneous),
+        notes=(*engine.study.notes, *caveats(engine, options, [query])),
+    )
+
+
+def _is_lagged(node: Any) -> bool:
+    return isinstance(node, tuple | list) and len(node) == 2 and hasattr(node[1], "__float__")
+
+
+def _node(node: Any) -> tuple[str, int]:
+    if isinstance(node, str):
+        return node, 0
+    if not _is_lagged(node):
+        raise InputError(f'Expected a variable as "name" or ("name", lag), but got {node!r}.')
+    check_lag(f"The lag of {node[0]!r}", node[1])
+    return node[0], int(node[1])

@@ -1,0 +1,43 @@
+"""Graphs as tigramite's marks on links, and the directed edges among them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from xhccd._links import Link
+
+Graph = dict[Link, str]
+"""Marks read from source to target. At lag 0 the source is the lower index, so ``<--`` occurs."""
+
+Arrow = tuple[int, int, int]
+"""A cause, its effect, and the lag between them."""
+
+CONFLICT = "x-x"
+
+
+def link_of(edge: Arrow) -> Link:
+    """Forget the direction of an edge at lag 0."""
+    cause, effect, lag = edge
+    return Link(effect, cause, 0) if lag == 0 and cause > effect else Link(cause, effect, lag)
+
+
+def directed_edges(graph: Graph) -> set[Arrow]:
+    """List the links whose direction is settled."""
+    forward = {(s, t, lag) for (s, t, lag), mark in graph.items() if mark == "-->"}
+    return forward | {(t, s, lag) for (s, t, lag), mark in graph.items() if mark == "<--"}
+
+
+def descendants(variable: int, edges: Collection[Arrow]) -> set[int]:
+    """Find the variables that a directed path at lag 0 leads to."""
+    found: set[int] = set()
+    frontier = {variable}
+    while frontier:
+        frontier = {effect for cause, effect, lag in edges if lag == 0 and cause in frontier}
+        frontier -= found
+        found |= frontier
+    return found
+
+
+def on_cycles(edges: Collection[Arrow]) -> set[Arrow]:
+    """Find the edges that lie on a directed cycle, which only lag 0 can have."""
+    return {(c, e, 0) for c, e, lag in edges if lag == 0 and c in descendants(e, edges)}

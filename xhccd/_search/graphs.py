@@ -1,0 +1,48 @@
+"""What the core algorithm returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from xhccd._links import Link, Query, Verdict
+from xhccd._search.backends import Graph
+
+
+@dataclass(frozen=True)
+class LinkNote:
+    """A remark on the result. `text` has one ``{}`` per link, to be filled with its name."""
+
+    text: str
+    links: tuple[Link, ...] = ()
+
+
+def notes_on(links: Iterable[Link], text: str) -> list[LinkNote]:
+    """Write a note that lists `links` in place of the ``{}`` in `text`, if there are any."""
+    listed = tuple(sorted(links))
+    return [LinkNote(text.format(", ".join(["{}"] * len(listed))), listed)] if listed else []
+
+
+@dataclass(frozen=True)
+class State:
+    """The graph that holds where exactly the links in `off` are switched off."""
+
+    off: frozenset[Link]
+    graph: Graph
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """The labelled union graph, its states, and the tests behind them."""
+
+    union: Graph
+    decisive: dict[Link, Query]
+    """The test that describes a link, or that removed it. A forbidden link may have none."""
+    switching: tuple[Link, ...]
+    """The links of the model indicators."""
+    states: tuple[State, ...]
+    """The state with every link on comes first."""
+    tests: dict[Query, Verdict]
+    implications: tuple[tuple[tuple[Query, ...], Query, bool], ...]
+    """Each implication test: the regimes taken to be off, the query, and whether it is off too."""
+    notes: tuple[LinkNote, ...]

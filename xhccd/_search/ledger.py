@@ -1,0 +1,73 @@
+"""The record of every test that a discovery runs, and the limit on their number."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+
+from xhccd._errors import InputError
+from xhccd._links import MarkedTest, Query, Verdict
+from xhccd._search.backends import LAGGED_METHODS, Search
+
+# PCMCI needs 4,190 marked tests for 20 variables and 10 lags. A search that needs far more is
+# enumerating the subsets of a dense neighbourhood, which doubles with each variable.
+WARN_TESTS = 10_000
+# Minutes of work at a few milliseconds a test.
+MAX_TESTS = 100_000
+
+
+class Ledger:
+    """A marked test that runs each query once and remembers the answer."""
+
+    def __init__(
+        self, test: MarkedTest, search: Search, on_test: Callable[[], object] | None
+    ) -> None:
+        self.marked: dict[Query, Verdict] = {}
+        self.screened: dict[Query, Verdict] = {}
+        self.implications: dict[tuple[tuple[Query, ...], Query], bool] = {}
+        self._test = test
+        self._search = search
+        self._on_test = on_test or (lambda: None)
+        self._spent = 0
+
+    def mark(self, query: Query) -> Verdict:
+        if query not in self.marked:
+            self._spend()
+            self.marked[query] = self._test.mark(query)
+            self._on_test()
+        return self.marked[query]
+
+    def screen(self, query: Query, alpha: float) -> Verdict:
+        """Screen a query. A discovery screens at one level, so `alpha` is not part of the key."""
+        if query not in self.screened:
+            # The other methods screen only in PC1, whose cost is polynomial.
+            if self._search.method == "lpcmci":
+                self._spend()
+            self.screened[query] = self._test.screen(query, alpha)
+            self._on_test()
+        return self.screened[query]
+
+    def implies(self, off: Sequence[Query], then: Query) -> bool:
+        key = (tuple(off), then)
+        if key not in self.implications:
+            self.implications[key] = bool(self._test.implies(off, then))
+            self._on_test()
+        return self.implications[key]
+
+    def _spend(self) -> None:
+        if self._spent == MAX_TESTS:
+            raise InputError(self._too_dense("was stopped after"))
+        if self._spent == WARN_TESTS:
+            warnings.warn(self._too_dense("is still searching after"), RuntimeWarning, stacklevel=2)
+        self._spent += 1
+
+    def _too_dense(self, what_happened: str) -> str:
+        method = self._search.method
+        fewer = "variables or a smaller tau_max" if method in LAGGED_METHODS else "variables"
+        cheaper = {"lpcmci": "pcmci+", "fci": "pc-stable", "pcmci+": "pcmci"}.get(method)
+        return (
+            f"method={method!r} {what_happened} {self._spent:,} tests, because the graph of these "
+            f"{self._search.n_variables} variables is dense. Use fewer {fewer}, or drop weak links "
+            "with a larger min_strength or a smaller alpha."
+            + (f" method={cheaper!r} assumes more and needs fewer tests." if cheaper else "")
+        )

@@ -1,0 +1,108 @@
+"""The first iteration of the core algorithm, where a regime counts as a dependence."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from xhccd._links import Link, Node, Outcome, Query, Verdict, make_query
+from xhccd._search.backends import Graph, Search
+from xhccd._search.backends.graph import directed_edges
+from xhccd._search.backends.lagged import pc1
+from xhccd._search.backends.run import run_algorithm
+from xhccd._search.backends.search import Answer, Parents
+from xhccd._search.ledger import Ledger
+
+# PC1 must keep every true parent, so its level is liberal. The paper pairs 0.1 with MCI tests at
+# 0.01 for PCMCI. PCMCI+ tests only the lagged links that PC1 keeps; its level is by judgement.
+PC1_ALPHA = {"pcmci": 0.1, "pcmci+": 0.05}
+
+Judge = Callable[[Query], Verdict]
+
+
+@dataclass(frozen=True)
+class Union:
+    """The union graph, and what a run in another state takes over from it."""
+
+    graph: Graph
+    parents: Parents
+    judge: Judge
+    """The test that the algorithm ran on."""
+    removals: dict[Link, tuple[Query, Verdict]]
+    """For each link that a test removed, that test."""
+    n_queries: int
+    """The cost of one run of the algorithm, counting repeated queries."""
+
+
+@dataclass
+class _UnionTest:
+    """The paper's pseudo-test while no regime is known yet."""
+
+    judge: Judge
+    required: frozenset[Link]
+    removals: dict[Link, tuple[Query, Verdict]] = field(default_factory=dict)
+    n_queries: int = 0
+
+    def __call__(self, query: Query) -> Answer:
+        self.n_queries += 1
+        verdict, link = self.judge(query), query.link
+        dependent = verdict.outcome is not Outcome.INDEPENDENT or link in self.required
+        if not dependent:
+            self.removals.setdefault(link, (query, verdict))
+        return Answer(dependent, verdict.strength, verdict.p_value)
+
+
+def discover_union(ledger: Ledger, search: Search) -> Union:
+    """Find the union graph, with at least one marked test on each of its links."""
+    required = search.knowledge.present
+    judge: Judge = ledger.mark
+    parents: Parents = {}
+    removed_by_pc1 = {}
+    if search.method in PC1_ALPHA:
+        alpha = max(search.alpha, PC1_ALPHA[search.method])
+        screen = _UnionTest(partial(ledger.screen, alpha=alpha), required)
+        ask = (lambda query: screen(_given_past(query))) if search.start_from_past else screen
+        parents = pc1(search, ask, alpha)
+        # PCMCI tests every link again, so there PC1 removes none.
+        removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
+    elif search.method == "lpcmci":
+        screen = _UnionTest(partial(ledger.screen, alpha=search.alpha), required)
+        parents = _lagged_parents(run_algorithm(search, screen, {}), search)
+        judge = partial(_mark_if_momentary, ledger, search.alpha, parents)
+
+    test = _UnionTest(judge, required)
+    graph = dict(sorted(run_algorithm(search, test, parents).items()))
+    # LPCMCI can keep a link without ever asking a momentary query about it.
+    for link in sorted(graph.keys() - {query.link for query in ledger.marked}):
+        x, y = (link.source, link.lag), (link.target, 0)
+        ledger.mark(make_query(x, y, _momentary_conditions(link, parents)))
+    removals = test.removals | removed_by_pc1
+    removals = {link: removal for link, removal in removals.items() if link not in graph}
+    return Union(graph, parents, judge, removals, test.n_queries)
+
+
+def _given_past(query: Query) -> Query:
+    """A persistent target's own variance would drown a true parent in an unconditional test."""
+    return query if query.given else make_query(query.x, query.y, [(query.y[0], 1)])
+
+
+def _lagged_parents(graph: Graph, search: Search) -> Parents:
+    lagged = sorted(edge for edge in directed_edges(graph) if edge[2] > 0)
+    return {
+        variable: [(cause, lag) for cause, effect, lag in lagged if effect == variable]
+        for variable in range(search.n_variables)
+    }
+
+
+def _momentary_conditions(link: Link, parents: Parents) -> set[Node]:
+    """The lagged parents of a link's ends at lag 0."""
+    of_source = parents[link.source] if link.lag == 0 else []
+    return {*parents[link.target], *of_source} - {(link.source, link.lag)}
+
+
+def _mark_if_momentary(ledger: Ledger, alpha: float, parents: Parents, query: Query) -> Verdict:
+    """Look for regimes only given the lagged parents, as the paper does for LPCMCI."""
+    if _momentary_conditions(query.link, parents).issubset(query.given):
+        return ledger.mark(query)
+    return ledger.screen(query, alpha)
