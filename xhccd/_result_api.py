@@ -54,6 +54,10 @@ class Result:
         ``varies_over`` says which of time, season and space carry the change. ``strength`` is the
         partial correlation where the link is active, ``active_fraction`` the share of the samples
         where it is, and ``p_value`` the evidence against its absence.
+
+        ``confidence`` is the share of the resamples that have the link. ``mark_confidence`` and
+        ``kind_confidence`` are the shares of those with the same ``mark`` and the same
+        ``changing``. All three are NaN without ``resamples=``.
         """
         return links_table(self._record.links)
 
@@ -86,8 +90,13 @@ class Result:
         """The indicators of the changing links, stacked on a ``link`` dimension."""
         return stacked_indicators(changing_links(self._record), self._record.blocks)
 
-    def graph(self) -> nx.MultiDiGraph:
+    def graph(self, *, plain: bool = False) -> nx.MultiDiGraph:
         """Build the union graph.
+
+        Parameters
+        ----------
+        plain : bool, optional
+            Use only numbers, booleans and text as attributes, as GraphML and GEXF require.
 
         Returns
         -------
@@ -95,7 +104,7 @@ class Result:
             One edge per row of `links`, keyed by lag, with the other columns as attributes. An
             edge is a causal direction only if its ``mark`` says so: ``o-o`` is stored once too.
         """
-        return union_graph(self._record)
+        return union_graph(self._record, plain)
 
     def to_tigramite(self) -> dict[str, Any]:
         """Give the union graph as the arrays that tigramite's functions take.
@@ -105,6 +114,8 @@ class Result:
         dict
             ``graph``, ``val_matrix`` and ``p_matrix``, indexed [source, target, lag], and
             ``var_names``. An absent link has the values of the test that removed it, or 0 and 1.
+            ``p_matrix <= alpha`` gives the links of ``graph``: one that was significant but too
+            weak to count has 1, and one that was kept without being significant has alpha.
         """
         return tigramite_arrays(self._record)
 
@@ -153,6 +164,11 @@ class Result:
         ----------
         path : str or path-like
             A file already there is replaced, but only once the new one is complete.
+
+        Raises
+        ------
+        OSError
+            If the write fails. The message names the file and the cause.
         """
         write_record(self._record, path)
 

@@ -56,6 +56,18 @@ def test_unchanging_links_that_differ_only_in_lag_share_a_line():
     assert "1,2" in texts(ax.figure)
 
 
+def test_doubtful_links_and_marks_are_pale():
+    def lightness(**confidence):
+        ax = result_of(records.link(records.MONSOON, **confidence)).plot.graph()
+        (head,) = (patch for patch in ax.patches if isinstance(patch, Polygon))
+        colours = ax.lines[0].get_color(), head.get_facecolor()
+        return [mpl.colors.to_rgb(colour)[0] > 0.6 for colour in colours]
+
+    assert lightness() == lightness(confidence=1, mark_confidence=0.95) == [False, False]
+    assert lightness(confidence=1, mark_confidence=0.5) == [False, True]
+    assert lightness(confidence=0.5, mark_confidence=1) == [True, True]
+
+
 def test_the_overview_matches_colours_and_changes_no_settings():
     result = Result(records.example())
     plt.figure()  # choosing a back end is matplotlib's own change

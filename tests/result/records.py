@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from xhccd._notes import level_of, mend, warning
 from xhccd._result.record import (
     BlockIndex,
     ImplicationRecord,
@@ -53,7 +54,7 @@ def monthly_labels(calendar="standard", periods=24, freq="MS"):
 
 
 def halves(lat=(10.0, 5.0, 0.0), lon=(70.0, 75.0, 80.0, 85.0)):
-    """A grid whose tiles are its first and second half of columns. Its first cell has no data."""
+    """A grid whose patches are its first and second half of columns. Its first cell has no data."""
     labels = np.tile(np.arange(len(lon)) * 2 // len(lon), (len(lat), 1))
     labels[0, 0] = -1
     coords = {
@@ -73,7 +74,7 @@ def record_of(links, blocks, variables=("p", "t", "u")):
 
 
 def monsoon():
-    """On at +0.4 from June to September, in the second tile only."""
+    """On at +0.4 from June to September, in the second patch only."""
     on = np.zeros((12, 2), bool)
     on[5:9, 1] = True
     return link(
@@ -87,7 +88,7 @@ def monsoon():
 
 
 def dipole():
-    """-0.25 in the first tile and +0.35 in the second, at all times."""
+    """-0.25 in the first patch and +0.35 in the second, at all times."""
     return replace(
         link(DIPOLE, "reversing", [[-0.25, 0.35]], [[1.0, 1.0]], varies_over=("space",)),
         strength=0.35,
@@ -143,6 +144,19 @@ def example(time=None, cells=None, present=None):
     )
 
 
+def resampled():
+    """The example, with everything that format version 2 added."""
+    record = example()
+    sure = {"confidence": 1.0, "mark_confidence": 1.0, "kind_confidence": 1.0}
+    links = [replace(link, **sure) for link in record.links]
+    links[1] = replace(
+        links[1], confidence=0.95, mark_confidence=0.62, kind_confidence=0.8, mark_reason="Because."
+    )
+    links[4] = replace(links[4], confidence=0.4)
+    notes = ("Time is 'time'.", mend("A jump was removed."), warning("The data are too few."))
+    return replace(record, links=tuple(links), notes=notes)
+
+
 def awkward():
     """A series whose names would break a careless file, page or figure."""
     first, second, third = AWKWARD_NAMES
@@ -159,17 +173,18 @@ def awkward():
 
 def tiles():
     """Four tiles across the prime meridian, in which u and p switch, fail, lack, and swap."""
-    regions = halves(lon=(350.0, 355.0, 0.0, 5.0))
-    regions = regions.where(regions < 0, np.arange(4))
+    numbers = halves(lon=(350.0, 355.0, 0.0, 5.0))
+    numbers = numbers.where(numbers < 0, np.arange(4))
     swapped = link(NamedLink("p", "u", 0, "-->"), strength=[[-0.2]])
     blocks = example().blocks
     found = [example(), "too short", record_of([], blocks), record_of([swapped], blocks)]
-    return tiles_dataset(found, regions, ("p", "t", "u"))
+    return tiles_dataset(found, numbers, ("p", "t", "u"))
 
 
 def assert_same_record(actual, expected):
     for name in ("variables", "states", "implications", "settings", "notes"):
         assert getattr(actual, name) == getattr(expected, name)
+    assert list(map(level_of, actual.notes)) == list(map(level_of, expected.notes))
     for name in ("links", "tests"):
         ours, theirs = ([vars(item) for item in getattr(r, name)] for r in (actual, expected))
         np.testing.assert_equal(ours, theirs)

@@ -45,6 +45,7 @@ def with_cells(dims, **coords):
 
 CASES = {
     "grid": records.example(),
+    "resampled": records.resampled(),
     "awkward names": records.awkward(),
     "no links": records.record_of([], records.example().blocks),
     "map": records.record_of([records.dipole()], records.blocks_of(None, records.halves())),
@@ -139,7 +140,9 @@ def test_a_full_disk_leaves_the_old_file_whole(path):
     run = subprocess.run(
         [sys.executable, "-B", "-c", code, path], preexec_fn=limit_file_size, capture_output=True
     )
-    assert b"write_record" in run.stderr
+    last = run.stderr.decode().rpartition("OSError")[2]
+    assert "File too large" in last
+    assert path.name in last
     assert path.read_bytes() == before
     assert os.listdir(path.parent) == [path.name]
 
@@ -162,8 +165,12 @@ def test_a_truncated_file_is_refused(path, share):
     ("edit", "message"),
     [
         (lambda ds: ds.drop_attrs(), "not an xhccd result"),
-        (lambda ds: ds.assign_attrs(xhccd_format_version=2), "version 2.*Upgrade"),
+        (lambda ds: ds.assign_attrs(xhccd_format_version=3), "version 3.*Upgrade"),
         (lambda ds: ds.drop_vars("link_lag"), "damaged"),
+        (lambda ds: ds.drop_vars("link_confidence"), "checksum"),
+        (lambda ds: ds.assign(link_strength=ds.link_strength * 0), "checksum"),
+        (lambda ds: ds.assign(link_mark=ds.link_mark.roll(link=1)), "checksum"),
+        (lambda ds: ds.assign_coords(lat=ds.lat + 1), "checksum"),
         (lambda ds: ds.isel(time_block=slice(3)), "damaged"),
         (lambda ds: ds.isel(link=slice(1, None)), "damaged"),
     ],
@@ -172,6 +179,11 @@ def test_a_foreign_newer_or_edited_file_is_refused(path, edit, message):
     edit(xr.load_dataset(path)).to_netcdf(path)
     with pytest.raises(InputError, match=message):
         open_result(path)
+
+
+def test_a_copy_made_by_xarray_opens(path):
+    xr.load_dataset(path).assign_attrs(history="copied").to_netcdf(path)
+    records.assert_same_record(read_record(path), records.example())
 
 
 def test_a_missing_file_is_reported_as_missing(tmp_path):

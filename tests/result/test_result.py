@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import networkx as nx
 import numpy as np
 import pytest
 import xarray as xr
@@ -31,7 +32,7 @@ def words(thing):
 
 
 def test_links_hold_one_row_per_link(result):
-    assert result.links.iloc[1].to_dict() == {
+    assert Result(records.resampled()).links.iloc[1].to_dict() == {
         "source": "u",
         "target": "p",
         "lag": 0,
@@ -42,7 +43,11 @@ def test_links_hold_one_row_per_link(result):
         "strength": 0.4,
         "active_fraction": 0.2,
         "p_value": 1e-4,
+        "confidence": 0.95,
+        "mark_confidence": 0.62,
+        "kind_confidence": 0.8,
     }
+    assert result.links.filter(like="confidence").isna().all(axis=None)
     assert result.links.changing.tolist() == [False, True, True, False, False]
 
 
@@ -75,6 +80,36 @@ def test_the_graph_has_one_edge_per_link_keyed_by_lag(result, empty):
     assert graph.edges["p", "t", 0]["mark"] == "o-o"
     assert graph.edges["u", "t", 1]["kind"] == "reversing"
     assert list(empty.graph().nodes) == ["p", "t", "u"]
+
+
+@pytest.mark.parametrize(
+    ("write", "read"), [(nx.write_graphml, nx.read_graphml), (nx.write_gexf, nx.read_gexf)]
+)
+@pytest.mark.parametrize("record", [records.example(), records.resampled(), records.awkward()])
+def test_the_plain_graph_comes_back_from_a_file(record, write, read, tmp_path):
+    def edges(graph):
+        return sorted((*ends, at["lag"], at["varies_over"]) for *ends, at in graph.edges(data=True))
+
+    write(Result(record).graph(plain=True), tmp_path / "graph")
+    expected = sorted((*link.edge[:3], " ".join(link.varies_over)) for link in record.links)
+    assert edges(read(tmp_path / "graph")) == expected
+
+
+def test_confidence_is_shown_only_after_resampling(result):
+    resampled = Result(records.resampled())
+    assert "95% 62% 80%" in words(resampled)
+    assert ">62%<" in resampled._repr_html_()
+    assert "confidence" not in repr(result) + result._repr_html_()
+    assert "Because. It was found in 95% of the resamples" in words(resampled.explain("u", "p"))
+
+
+def test_the_exported_p_values_give_the_exported_graph():
+    record = records.example()
+    too_weak = replace(record.tests[3], p_value=1e-8)
+    required = replace(record.links[2], p_value=0.4)
+    links = (*record.links[:2], required, *record.links[3:])
+    arrays = Result(replace(record, tests=(too_weak,), links=links)).to_tigramite()
+    np.testing.assert_array_equal(arrays["p_matrix"] <= 0.01, arrays["graph"] != "")
 
 
 def test_states_give_their_off_links_graph_and_share(result):

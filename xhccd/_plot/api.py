@@ -49,7 +49,8 @@ class ResultPlot:
         """Draw the union graph, with each changing link in its own colour.
 
         Numbers are lags, width is strength, and dashes mean a negative link. The ends of a line
-        show its mark: an arrowhead, a circle for "unknown" or a cross for "conflicting".
+        show its mark: an arrowhead, a circle for "unknown" or a cross for "conflicting". After
+        ``resamples=``, a line or a mark is pale if its confidence is under 90%.
 
         Parameters
         ----------

@@ -25,9 +25,10 @@ from xhccd._plot.style import (
     link_colours,
     link_name,
     new_axes,
+    paler,
 )
-from xhccd._result.links import changing_links, is_changing
-from xhccd._result.record import LinkRecord, Record
+from xhccd._result.links import changing_links
+from xhccd._result.record import CONFIDENT, LinkRecord, Record
 from xhccd._result.summary import leading_links
 
 Curve = NDArray[np.complex128]
@@ -88,7 +89,8 @@ def _strokes(record: Record, nodes: dict[str, complex], radius: float) -> list[S
     pairs: dict[tuple[str, ...], dict[Any, list[LinkRecord]]] = defaultdict(dict)
     for link in sorted(record.links, key=lambda link: link.edge.lag):
         source, target, lag, mark = link.edge
-        look = link.edge if is_changing(link) else (source, mark, lag == 0, link.strength < 0)
+        plain = (source, mark, lag == 0, link.strength < 0, *_doubts(link))
+        look = link.edge if link.changing else plain
         pairs[tuple(sorted((source, target)))].setdefault(look, []).append(link)
 
     strokes = []
@@ -102,7 +104,12 @@ def _strokes(record: Record, nodes: dict[str, complex], radius: float) -> list[S
             curve = curve[np.minimum(abs(curve - start), abs(curve - end)) > radius + 0.012]
             forward = links[0].edge.source == first
             strokes.append(Stroke(tuple(links), curve if forward else curve[::-1]))
-    return sorted(strokes, key=lambda stroke: is_changing(stroke.links[0]))
+    return sorted(strokes, key=lambda stroke: stroke.links[0].changing)
+
+
+def _doubts(link: LinkRecord) -> tuple[bool, bool]:
+    """Tell whether the resamples leave the link in doubt, and its mark."""
+    return link.confidence < CONFIDENT, min(link.confidence, link.mark_confidence) < CONFIDENT
 
 
 def _chord(start: complex, end: complex, offset: float, n_nodes: int, n_lines: int) -> Curve:
@@ -156,14 +163,15 @@ def _draw_node(
 def _draw_stroke(ax: Axes, stroke: Stroke, colour: str, scale: float, n_nodes: int) -> None:
     link = max(stroke.links, key=lambda link: abs(link.strength))
     strength = min(np.nan_to_num(abs(link.strength)), 0.8)
-    width = scale * ((1.5 if is_changing(link) else 0.7) + 2.6 * strength)
+    width = scale * ((1.5 if link.changing else 0.7) + 2.6 * strength)
     size = (0.1 if n_nodes <= 6 else 0.075) * (0.8 + 0.6 * strength)
     if link.edge.source == link.edge.target:
         size *= 0.75
-    layer = 3 if is_changing(link) else 2
+    layer = 3 if link.changing else 2
     curve = stroke.curve
+    colour, of_mark = (paler(colour) if doubt else colour for doubt in _doubts(link))
     for end in (link.edge.mark[0], link.edge.mark[-1]):
-        curve = _draw_mark(ax, curve, end, colour, size, layer)[::-1]
+        curve = _draw_mark(ax, curve, end, of_mark, size, layer)[::-1]
     dashed = link.strength < 0 and link.kind != "reversing"
     ax.plot(
         curve.real,
@@ -219,7 +227,7 @@ def _label_lags(ax: Axes, strokes: list[Stroke], colours: dict[Any, str], scale:
             ha="center",
             va="center_baseline",
             size=SMALL * scale,
-            color=colours[edge] if is_changing(stroke.links[0]) else INK,
+            color=colours[edge] if stroke.links[0].changing else INK,
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0},
             zorder=4,
         )
@@ -237,10 +245,12 @@ def _key(record: Record, name_links: bool) -> list[Line2D]:
     ]
     if len(changing) > MOST_IN_KEY:
         entries.append(entry(f"and {len(changing) - MOST_IN_KEY} more changing", linestyle=""))
-    if not all(map(is_changing, record.links)):
+    if not all(link.changing for link in record.links):
         entries.append(entry("not changing"))
     if any(link.strength < 0 and link.kind != "reversing" for link in record.links):
         entries.append(entry("negative", linestyle=(0, (2.6, 1.2))))
+    if any(any(_doubts(link)) for link in record.links):
+        entries.append(entry(f"pale: confidence < {CONFIDENT:.0%}", color=paler(UNCHANGING)))
     if any(link.edge.lag for link in record.links):
         entries.append(
             entry("lag, if not 0", marker="$1$", linestyle="", markeredgewidth=0, color=INK)

@@ -27,7 +27,6 @@ from xhccd._plot.style import (
 from xhccd._plot.surface import Surface, surface_of
 from xhccd._result.averages import average, flat_labels
 from xhccd._result.dates import describe_steps, select_steps, time_axis
-from xhccd._result.links import ACTIVE_ABOVE, is_changing
 from xhccd._result.record import BlockIndex, LinkRecord, NamedLink, Record
 from xhccd._result.summary import typical_strengths
 from xhccd._result.tiles import ABSENT
@@ -50,10 +49,10 @@ def link_fields(
         return average(table, blocks, *groups)
 
     strength = link.block_strength
-    active = link.block_probability > ACTIVE_ABOVE
+    active = link.block_active
     share = mean(np.where(np.isfinite(strength), active, np.nan))
     both_signs = np.zeros(share.shape, bool)
-    if is_changing(link):
+    if link.changing:
         both_signs = (mean(active & (strength > 0)) > 0) & (mean(active & (strength < 0)) > 0)
     shown = mean(np.where(active, strength, np.nan) if while_active else strength)
     return Shading(np.where(share > 0, shown, np.nan), share == 0, both_signs)
@@ -72,7 +71,7 @@ def draw_map(
     overall = time is None and by is None
     means = link_fields(link, blocks, (groups, surface.place), while_active=overall)
     fields = [Shading(*parts) for parts in zip(*vars(means).values(), strict=True)]
-    active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
+    active = link.block_strength[link.block_active]
     # One scale for all times, so that maps of different times can be compared.
     scale = strength_scale(
         np.append(means.strength, typical_strengths(link)) if time is None else active, vmax
@@ -86,7 +85,7 @@ def draw_map(
     title = f"{link_name(link.edge)} ({'; '.join(notes)})"
     colour = link_colours(record)[link.edge]
     one_step = (groups >= 0).sum() == 1
-    while_active = overall and not one_step and is_changing(link)
+    while_active = overall and not one_step and link.changing
     label = "partial correlation" + (" while active" if while_active else "")
     label = label if overall or one_step else f"mean {label}"
     key = key_for(fields, surface.x.ndim == 2, "inactive" if one_step else "never active")

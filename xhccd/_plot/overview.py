@@ -14,9 +14,10 @@ from xhccd._plot.style import INK, SMALL, link_colours, link_name, set_labels, s
 from xhccd._plot.surface import surface_of
 from xhccd._plot.timeline import draw_timeline
 from xhccd._result.dates import time_axis
-from xhccd._result.links import changing_links, is_changing
+from xhccd._result.links import changing_links
 from xhccd._result.record import LinkRecord, Record
-from xhccd._result.summary import count, leading_links, setup, typical_strengths
+from xhccd._result.summary import leading_links, setup, typical_strengths
+from xhccd._result.wording import count
 
 MOST_SHOWN = 3
 MOST_BARS = 16
@@ -97,7 +98,7 @@ def _cycle(record: Record, link: LinkRecord) -> str | None:
 def _draw_strengths(record: Record, ax: Axes) -> None:
     """Give each link a bar, which also says which colour is which link."""
     colours = link_colours(record)
-    ranked = sorted(leading_links(record.links), key=lambda link: not is_changing(link))
+    ranked = sorted(leading_links(record.links), key=lambda link: not link.changing)
     links = ranked[:MOST_BARS]
     for row, link in enumerate(links):
         ax.barh(

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize, to_hex
+from matplotlib.colors import ListedColormap, Normalize, to_hex, to_rgb
 from matplotlib.patches import Patch
 from matplotlib.transforms import Bbox, ScaledTranslation
 from numpy.typing import NDArray
@@ -52,6 +52,12 @@ def link_colours(record: Record) -> dict[NamedLink, str]:
         further = to_hex(colorsys.hls_to_rgb(rank * GOLDEN_RATIO % 1, 0.3 + rank % 3 * 0.1, 0.6))
         colours[link.edge] = PALETTE[rank] if rank < len(PALETTE) else further
     return colours
+
+
+def paler(colour: str) -> str:
+    """Mix a colour with white. Transparency would show where strokes overlap."""
+    red, green, blue = 1 - 0.4 * (1 - np.array(to_rgb(colour)))
+    return to_hex((red, green, blue))
 
 
 def link_name(edge: NamedLink) -> str:

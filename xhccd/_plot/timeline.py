@@ -28,7 +28,6 @@ from xhccd._plot.style import (
 )
 from xhccd._plot.surface import axis_line, edges, places
 from xhccd._result.averages import average, flat_labels
-from xhccd._result.links import ACTIVE_ABOVE
 from xhccd._result.record import BlockIndex, LinkRecord, Record
 from xhccd._result.summary import typical_strengths
 
@@ -51,7 +50,7 @@ def draw_timeline(
     tables = {where: strength}
     if link.kind == "reversing" and strength.shape[1] > 1:
         # Opposite signs in different places would cancel in a mean.
-        active = link.block_probability > ACTIVE_ABOVE
+        active = link.block_active
         tables = {
             "where positive": np.where(active & (strength > 0), strength, np.nan),
             "where negative": np.where(active & (strength < 0), strength, np.nan),
@@ -130,11 +129,11 @@ def draw_hovmoller(
 
 def _cells_in_play(link: LinkRecord, blocks: BlockIndex) -> tuple[NDArray[Any], str]:
     """Leave out the cells in which the link is never on: they would only dilute it."""
-    tiles = flat_labels(blocks)[1]
-    ever = np.asarray((link.block_probability > ACTIVE_ABOVE).any(axis=0))
-    in_play = ever[np.minimum(tiles, len(ever) - 1)] | (tiles < 0)
+    patches = flat_labels(blocks)[1]
+    ever = np.asarray(link.block_active.any(axis=0))
+    in_play = ever[np.minimum(patches, len(ever) - 1)] | (patches < 0)
     if in_play.all() or not ever.any():
-        return np.zeros(len(tiles), int), "mean over all places" if len(ever) > 1 else "strength"
+        return np.zeros(len(patches), int), "mean over all places" if len(ever) > 1 else "strength"
     return np.where(in_play, 0, -1), "mean where ever active"
 
 

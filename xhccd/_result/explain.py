@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,8 +11,9 @@ import pandas as pd
 
 from xhccd._errors import InputError
 from xhccd._result.links import check_names, find_link, fits, label, tested_link
-from xhccd._result.record import NamedLink, Record, TestRecord
-from xhccd._result.summary import behaviour, count, p_text, signed, text_table, wrapped
+from xhccd._result.record import LinkRecord, NamedLink, Record, TestRecord
+from xhccd._result.summary import behaviour
+from xhccd._result.wording import count, p_text, percent, signed, text_table, wrapped
 
 MOST_ROWS = 25
 TEST_COLUMNS = {
@@ -80,7 +82,8 @@ def explain(record: Record, source: str, target: str, lag: int | None) -> Explan
         verdict = f"No link was found between {pair}. {_why_absent(record, tests, lag)}"
     else:
         verdict = f"{label(link.edge)} {behaviour(link)}. {_why_present(tests)}"
-    lines = [wrapped(verdict), *_table(tests)]
+    paragraphs = [verdict, *([link.mark_reason, _confidence(link)] if link else [])]
+    lines = [*map(wrapped, filter(None, paragraphs)), *_table(tests)]
     implications = _implications(record, set(own))
     if len(implications):
         tested = count(len(implications), "test")
@@ -105,6 +108,18 @@ def _why_present(tests: Sequence[TestRecord]) -> str:
     if decisive is None:
         return "These tests bear on it."
     return f"The decisive test was given {_given(decisive.given)}."
+
+
+def _confidence(link: LinkRecord) -> str:
+    if math.isnan(link.confidence):
+        return ""
+    found = f"It was found in {percent(link.confidence)} of the resamples."
+    if not link.confidence:
+        return found
+    return (
+        f"{found} Of those, {percent(link.mark_confidence)} gave it this mark, and "
+        f"{percent(link.kind_confidence)} agreed on whether it changes."
+    )
 
 
 def _why_absent(record: Record, tests: Sequence[TestRecord], lag: int) -> str:

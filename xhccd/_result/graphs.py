@@ -11,7 +11,7 @@ import numpy as np
 from xhccd._notes import in_words
 from xhccd._result.links import describe, label, mirrored, tested_link
 from xhccd._result.record import NamedLink, Record
-from xhccd._result.summary import count, percent
+from xhccd._result.wording import count, percent
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -51,8 +51,8 @@ def states(record: Record) -> tuple[State, ...]:
     )
 
 
-def union_graph(record: Record) -> nx.MultiDiGraph:
-    return _multigraph(record.variables, map(describe, record.links))
+def union_graph(record: Record, plain: bool) -> nx.MultiDiGraph:
+    return _multigraph(record.variables, (describe(link, plain=plain) for link in record.links))
 
 
 def tigramite_arrays(record: Record) -> dict[str, Any]:
@@ -68,11 +68,15 @@ def tigramite_arrays(record: Record) -> dict[str, Any]:
             back = (position[target], position[source], 0)
             graph[back], values[back], p_values[back] = mirrored(mark), value, p
 
+    # tigramite draws a link wherever p <= alpha, but here more than the p-value decides: a
+    # significant link can be too weak to count, and assume= can require one that is not.
+    alpha = record.settings["alpha"]
     for test in record.tests:
         if test.decisive and tested_link(test)[2] < shape[2]:
-            enter(*tested_link(test), "", test.strength, test.p_value)
+            p_value = test.p_value if test.p_value > alpha else 1.0
+            enter(*tested_link(test), "", test.strength, p_value)
     for link in record.links:
-        enter(*link.edge, link.strength, link.p_value)
+        enter(*link.edge, link.strength, np.fmin(link.p_value, alpha))
     return {
         "graph": graph,
         # tigramite's plots refuse a lag-0 value that differs from its mirror image, as NaN does.

@@ -13,16 +13,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError
-from xhccd._result.links import ACTIVE_ABOVE, label
-from xhccd._result.record import BlockIndex, LinkRecord, NamedLink
+from xhccd._result.links import label
+from xhccd._result.record import ACTIVE_ABOVE, ARRAYS, BlockIndex, LinkRecord, NamedLink
 
 # A chunk spans both time and space, so that one map and one cell's series both touch few chunks.
 CHUNK_SAMPLES = 2**23
 CHUNK_CELLS = 2**15
 
 ATTRS: dict[str, dict[str, str]] = {
-    "strength": {"long_name": "local partial correlation", "units": "1"},
-    "probability": {"long_name": "probability that the link is active", "units": "1"},
+    "strength": ARRAYS["block_strength"].attrs,
+    "probability": ARRAYS["block_probability"].attrs,
     "active": {"long_name": "link is active"},
 }
 

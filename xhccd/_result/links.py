@@ -8,34 +8,14 @@ from numbers import Integral
 import pandas as pd
 
 from xhccd._errors import InputError, unknown
-from xhccd._result.record import LinkRecord, NamedLink, Record, TestRecord
+from xhccd._result.record import COLUMNS, LinkRecord, NamedLink, Record, TestRecord, column_values
 
-CHANGING_KINDS = ("switching", "reversing")
-ACTIVE_ABOVE = 0.5
-"""A link is active where its probability exceeds this."""
 MOST_LISTED = 12
 """Links named in an error message."""
 
-COLUMNS = {
-    "source": str,
-    "target": str,
-    "lag": "int64",
-    "mark": str,
-    "kind": str,
-    "changing": bool,
-    "varies_over": object,
-    "strength": "float64",
-    "active_fraction": "float64",
-    "p_value": "float64",
-}
-
-
-def is_changing(link: LinkRecord) -> bool:
-    return link.kind in CHANGING_KINDS
-
 
 def changing_links(record: Record) -> list[LinkRecord]:
-    return [link for link in record.links if is_changing(link)]
+    return [link for link in record.links if link.changing]
 
 
 def label(edge: NamedLink) -> str:
@@ -54,22 +34,18 @@ def tested_link(test: TestRecord) -> tuple[str, str, int]:
     return source, target, earlier - later
 
 
-def describe(link: LinkRecord) -> dict[str, object]:
-    """Give a link's row of the table."""
-    values = (
-        *link.edge,
-        link.kind,
-        is_changing(link),
-        tuple(link.varies_over),
-        link.strength,
-        link.active_fraction,
-        link.p_value,
-    )
-    return dict(zip(COLUMNS, values, strict=True))
+def describe(link: LinkRecord, *, plain: bool = False) -> dict[str, object]:
+    """Give a link's row of the table, if `plain` as numbers, booleans and strings only."""
+    return {
+        name: COLUMNS[name].form.plain(value) if plain else value
+        for name, value in column_values(link).items()
+        if COLUMNS[name].listed
+    }
 
 
 def links_table(links: Iterable[LinkRecord]) -> pd.DataFrame:
-    return pd.DataFrame([describe(link) for link in links], columns=list(COLUMNS)).astype(COLUMNS)
+    types = {name: column.form.in_table for name, column in COLUMNS.items() if column.listed}
+    return pd.DataFrame([describe(link) for link in links], columns=list(types)).astype(types)
 
 
 def check_names(variables: Sequence[str], source: str, target: str, lag: int | None) -> None:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import errno
 import os
-import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from xhccd._errors import InputError
+from xhccd._result.atomic import replacing
 from xhccd._result.record import Record
 from xhccd._result.schema import check_version, from_dataset, to_dataset
 
@@ -22,21 +21,13 @@ DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeEr
 
 
 def write_record(record: Record, path: str | os.PathLike[str]) -> None:
-    target = Path(path).expanduser().resolve()
-    if target.is_dir() or not target.parent.is_dir():
-        problem = "is a folder" if target.is_dir() else "lies in a folder that does not exist"
-        raise InputError(f"Cannot write the result: {os.fspath(path)!r} {problem}.")
     dataset = to_dataset(record)
     encoding = {name: _encoding(variable) for name, variable in dataset.variables.items()}
-    # A rename is atomic only within one file system, so the draft lies beside its target.
-    with tempfile.TemporaryDirectory(prefix=".xhccd-", dir=target.parent) as folder:
-        draft = Path(folder, "result.nc")
-        dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+    with replacing(path) as draft:
+        try:
+            dataset.to_netcdf(draft, engine="netcdf4", encoding=encoding)
+        except RuntimeError as error:
+            raise OSError(errno.EIO, str(error)) from error
 
 
 def read_record(path: str | os.PathLike[str]) -> Record:

@@ -5,18 +5,9 @@ from __future__ import annotations
 import math
 from html import escape
 
-from xhccd._result.links import is_changing
 from xhccd._result.record import LinkRecord, Record
-from xhccd._result.summary import (
-    HEADINGS,
-    MOST_ROWS,
-    NUMERIC,
-    count,
-    findings,
-    row,
-    setup,
-    typical_strengths,
-)
+from xhccd._result.summary import MOST_ROWS, findings, setup, table, typical_strengths
+from xhccd._result.wording import count
 
 MOST_OPEN_NOTES = 8
 """Longer lists of notes start folded."""
@@ -73,16 +64,18 @@ def _list(items: list[str]) -> str:
 def _table(links: tuple[LinkRecord, ...]) -> str:
     if not links:
         return ""
-    head = f"<thead><tr>{_cells('th', list(HEADINGS))}</tr></thead>"
-    return f"<table>{head}<tbody>{''.join(map(_row, links))}</tbody></table>"
+    (headings, *rows), numeric = table(links)
+    at = headings.index("strength")
+    body = "".join(_row(link, row, numeric, at) for link, row in zip(links, rows, strict=True))
+    head = f"<thead><tr>{_cells('th', headings, numeric)}</tr></thead>"
+    return f"<table>{head}<tbody>{body}</tbody></table>"
 
 
-def _row(link: LinkRecord) -> str:
-    cells = [escape(cell) for cell in row(link)]
-    at = HEADINGS.index("strength")
+def _row(link: LinkRecord, row: list[str], numeric: list[bool], at: int) -> str:
+    cells = [escape(cell) for cell in row]
     cells[at] = "".join(map(_bar, filter(math.isfinite, typical_strengths(link)))) + cells[at]
-    opening = '<tr class="xhccd-changing">' if is_changing(link) else "<tr>"
-    return f"{opening}{_cells('td', cells)}</tr>"
+    opening = '<tr class="xhccd-changing">' if link.changing else "<tr>"
+    return f"{opening}{_cells('td', cells, numeric)}</tr>"
 
 
 def _bar(strength: float) -> str:
@@ -90,8 +83,8 @@ def _bar(strength: float) -> str:
     return f'<span class="xhccd-bar" style="{style}"></span>'
 
 
-def _cells(tag: str, cells: list[str]) -> str:
+def _cells(tag: str, cells: list[str], numeric: list[bool]) -> str:
     return "".join(
-        f'<{tag} class="xhccd-number">{cell}</{tag}>' if numeric else f"<{tag}>{cell}</{tag}>"
-        for cell, numeric in zip(cells, NUMERIC, strict=True)
+        f'<{tag} class="xhccd-number">{cell}</{tag}>' if right else f"<{tag}>{cell}</{tag}>"
+        for cell, right in zip(cells, numeric, strict=True)
     )

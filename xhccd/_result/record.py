@@ -2,37 +2,86 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._links import Kind
+from xhccd._result.columns import Array, Column, declared
+from xhccd._result.wording import p_text, percent, signed
+
+ACTIVE_ABOVE = 0.5
+"""A link is active where its probability exceeds this."""
+CONFIDENT = 0.9
+"""A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
+
 
 class NamedLink(NamedTuple):
     """A link of a graph. A directed lag-0 link runs from its source, so no mark is ``<--``."""
 
-    source: str
-    target: str
-    lag: int
-    mark: str
+    source: Annotated[str, Column("source variable")]
+    target: Annotated[str, Column("target variable")]
+    lag: Annotated[int, Column("lag in time steps")]
+    mark: Annotated[str, Column("edge mark")]
 
 
 @dataclass(frozen=True, eq=False)
 class LinkRecord:
-    """A link of the union graph, with its indicator at block resolution."""
+    """A link of the union graph, with its indicator at block resolution.
+
+    The table, the graph, the summary and the file all follow from these declarations. Give a new
+    field a default: it then serves for files that were saved without it.
+    """
 
     edge: NamedLink
-    kind: str
-    varies_over: tuple[str, ...]
-    strength: float
-    active_fraction: float
-    p_value: float
-    block_strength: NDArray[np.float32]
-    """Shape (time blocks, tiles), of length one on an axis along which it is constant."""
-    block_probability: NDArray[np.float32]
-    """Shaped like `block_strength`. The link is active where this exceeds one half."""
+    kind: Annotated[str, Column("steady, varying, switching or reversing", "kind")]
+    changing: Annotated[bool, Column("link switches off or reverses")] = field(init=False)
+    varies_over: Annotated[
+        tuple[str, ...], Column("what carries the change", "varies over", ", ".join)
+    ]
+    strength: Annotated[float, Column("partial correlation where active", "strength", signed)]
+    active_fraction: Annotated[
+        float, Column("share of the samples in which the link is active", "active", percent)
+    ]
+    p_value: Annotated[float, Column("evidence against independence everywhere", "p-value", p_text)]
+    block_strength: Annotated[NDArray[np.float32], Array("strength", "local partial correlation")]
+    """Shape (time blocks, patches), of length one on an axis along which it is constant."""
+    block_probability: Annotated[
+        NDArray[np.float32], Array("probability", "probability that the link is active")
+    ]
+    """Shaped like `block_strength`."""
+    confidence: Annotated[
+        float, Column("share of the resamples that have the link", "confidence", percent)
+    ] = math.nan
+    mark_confidence: Annotated[
+        float, Column("share of those resamples that give it this mark", "same mark", percent)
+    ] = math.nan
+    kind_confidence: Annotated[
+        float,
+        Column("share of those resamples that agree on whether it changes", "same kind", percent),
+    ] = math.nan
+    mark_reason: Annotated[str, Column("why the link has its mark", listed=False)] = ""
+    """Whole sentences, which `explain` prints."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "changing", Kind(self.kind).changing)
+
+    @property
+    def block_active(self) -> NDArray[np.bool_]:
+        return self.block_probability > ACTIVE_ABOVE
+
+
+COLUMNS = declared(NamedLink, Column) | declared(LinkRecord, Column)
+ARRAYS = declared(LinkRecord, Array)
+
+
+def column_values(link: LinkRecord) -> dict[str, Any]:
+    values = link.edge._asdict() | vars(link)
+    return {name: values[name] for name in COLUMNS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +91,7 @@ class BlockIndex:
     time: xr.DataArray | None
     """Time block of each step, on the input's time coordinate."""
     cells: xr.DataArray | None
-    """Tile of each cell, on the input's space coordinates."""
+    """Patch of each cell, on the input's space coordinates."""
     dims: tuple[str, ...]
     """The dimensions of both, in the input's order."""
     present: xr.DataArray | None = None
@@ -100,3 +149,4 @@ class Record:
     settings: dict[str, Any]
     """JSON values only; always holds method, tau_min, tau_max, alpha, preset and pattern."""
     notes: tuple[str, ...]
+    """Each may carry a level: see `xhccd._notes`."""

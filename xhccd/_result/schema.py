@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import re
 from collections.abc import Hashable
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xhccd._errors import InputError
+from xhccd._notes import Level, Note, level_of
+from xhccd._result.columns import BLOCK_DIMS
 from xhccd._result.coordinates import decode_coordinate, encode_coordinate
-from xhccd._result.indicator import ATTRS
 from xhccd._result.record import (
+    ARRAYS,
+    COLUMNS,
     BlockIndex,
     ImplicationRecord,
     LinkRecord,
@@ -23,34 +26,29 @@ from xhccd._result.record import (
     Record,
     StateRecord,
     TestRecord,
+    column_values,
 )
 from xhccd._version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_ATTR = "xhccd_format_version"
+CHECKSUM_ATTR = "xhccd_checksum"
+SETTINGS_ATTR = "xhccd_settings"
 
-LINK_COLUMNS = {
-    "source": (str, "source variable"),
-    "target": (str, "target variable"),
-    "lag": (np.int32, "lag in time steps"),
-    "mark": (str, "edge mark"),
-    "kind": (str, "steady, varying, switching or reversing"),
-    "varies_over": (str, "what carries the change, separated by spaces"),
-    "strength": (np.float64, "partial correlation where active"),
-    "active_fraction": (np.float64, "share of the samples in which the link is active"),
-    "p_value": (np.float64, "evidence against independence everywhere"),
-}
 LABELS = {
     "time": ("time_block_index", "time block of each step, or -1 for no data"),
-    "cells": ("tile_index", "tile of each cell, or -1 for no data"),
+    "cells": ("tile_index", "patch of each cell, or -1 for no data"),
     "present": ("data_present", "1 where there are data"),
 }
-TABLE_DIMS = ("time_block", "tile")
 OWN_NAME = re.compile(
-    r"link(_.*)?|variable(_name)?|note(_text)?|time_block(_index)?|tile(_index)?"
+    r"link(_.*)?|variable(_name)?|note(_text|_level)?|time_block(_index)?|tile(_index)?"
     r"|data_present|details(_byte)?|input_\d+"
 )
 PORTABLE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,200}")
+# Version 1 kept no levels. These phrases pick out the warnings among the notes it can hold.
+VERSION_1_WARNINGS = re.compile(
+    "too few to|nearly determine each other|they report false links|ignores lags, but"
+)
 
 
 def to_dataset(record: Record) -> xr.Dataset:
@@ -61,25 +59,45 @@ def to_dataset(record: Record) -> xr.Dataset:
         "tests": [vars(test) for test in record.tests],
         "implications": [vars(implication) for implication in record.implications],
     }
+    levels = [level_of(note).value for note in record.notes]
     variables = {
         "variable_name": ("variable", np.array(record.variables, str), {"long_name": "variable"}),
         **_encode_links(record.links),
         **labels,
         "note_text": ("note", np.array(record.notes, str), {"long_name": "note"}),
+        "note_level": ("note", np.array(levels, str), {"long_name": "fact, mend or warning"}),
         "details": (
             "details_byte",
             np.frombuffer(_dumps(details).encode(), np.uint8),
             {"long_name": "grid, states, tests and implications, as JSON text"},
         ),
     }
+    # No claim to CF: the input's coordinates are kept as they came, and need not conform.
     attrs = {
-        "Conventions": "CF-1.9",
         "title": "Causal links and their indicators",
         "source": f"xhccd {__version__}",
         VERSION_ATTR: FORMAT_VERSION,
-        "xhccd_settings": _dumps(record.settings),
+        SETTINGS_ATTR: _dumps(record.settings),
     }
-    return xr.Dataset(variables, coords, attrs)
+    dataset = xr.Dataset(variables, coords, attrs)
+    dataset.attrs[CHECKSUM_ATTR] = checksum(dataset)
+    return dataset
+
+
+def checksum(stored: xr.Dataset) -> str:
+    """Hash the settings and every value, in a form that survives copying by NetCDF tools."""
+    digest = hashlib.sha256(stored.attrs[SETTINGS_ATTR].encode())
+    for name in sorted(stored.variables, key=str):
+        values = stored.variables[name].values
+        digest.update(_dumps([name, values.shape]).encode())
+        if values.dtype.kind not in "iuf":
+            # NetCDF ends a string at its first null character.
+            digest.update(_dumps([text.partition("\0")[0] for text in values.flat]).encode())
+        elif values.size:
+            if values.dtype.kind == "f":
+                values = np.where(np.isnan(values), np.nan, values)
+            digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()
 
 
 def check_version(attrs: dict[Hashable, Any], where: str) -> None:
@@ -98,10 +116,13 @@ def check_version(attrs: dict[Hashable, Any], where: str) -> None:
 
 
 def from_dataset(stored: xr.Dataset) -> Record:
-    """Rebuild a record from undecoded variables. Damage shows as KeyError or ValueError."""
+    """Rebuild a record from undecoded variables. Damage shows as one of `netcdf.DAMAGE`."""
+    has_checksum = stored.attrs[VERSION_ATTR] > 1 or CHECKSUM_ATTR in stored.attrs
+    if has_checksum and checksum(stored) != stored.attrs[CHECKSUM_ATTR]:
+        raise ValueError("its content does not match its checksum")
     details = json.loads(stored["details"].values.tobytes())
     blocks = _decode_blocks(stored, details["grid"])
-    for labels, dim in zip((blocks.time, blocks.cells), TABLE_DIMS, strict=True):
+    for labels, dim in zip((blocks.time, blocks.cells), BLOCK_DIMS, strict=True):
         if labels is not None and dim in stored.sizes and labels.max() >= stored.sizes[dim]:
             raise ValueError(f"labels run past the end of {dim!r}")
     return Record(
@@ -114,8 +135,8 @@ def from_dataset(stored: xr.Dataset) -> Record:
         ),
         tests=tuple(TestRecord(**_frozen(test)) for test in details["tests"]),
         implications=tuple(ImplicationRecord(**_frozen(each)) for each in details["implications"]),
-        settings=json.loads(stored.attrs["xhccd_settings"]),
-        notes=tuple(stored["note_text"].values.tolist()),
+        settings=json.loads(stored.attrs[SETTINGS_ATTR]),
+        notes=_decode_notes(stored),
     )
 
 
@@ -134,43 +155,45 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
+def _decode_notes(stored: xr.Dataset) -> tuple[Note, ...]:
+    texts = stored["note_text"].values.tolist()
+    if stored.attrs[VERSION_ATTR] > 1:
+        levels = list(map(Level, stored["note_level"].values.tolist()))
+    else:
+        levels = [Level.WARNING if VERSION_1_WARNINGS.search(t) else Level.FACT for t in texts]
+    return tuple(Note(text, level) for text, level in zip(texts, levels, strict=True))
+
+
 def _encode_links(links: tuple[LinkRecord, ...]) -> dict[str, Any]:
-    rows = [
-        {**vars(link), **link.edge._asdict(), "varies_over": " ".join(link.varies_over)}
-        for link in links
-    ]
-    variables: dict[str, Any] = {
-        f"link_{name}": ("link", np.array([row[name] for row in rows], dtype), {"long_name": text})
-        for name, (dtype, text) in LINK_COLUMNS.items()
-    }
-    for index, row in enumerate(rows):
-        for name in ("strength", "probability"):
-            table = row[f"block_{name}"]
-            dims = [dim for dim, size in zip(TABLE_DIMS, table.shape, strict=True) if size > 1]
-            variables[f"link_{index}_{name}"] = (dims, table.squeeze(), ATTRS[name])
+    rows = [column_values(link) for link in links]
+    variables: dict[str, Any] = {}
+    for name, column in COLUMNS.items():
+        values = np.array([column.form.plain(row[name]) for row in rows], column.form.in_file)
+        variables[f"link_{name}"] = ("link", values, {"long_name": column.meaning})
+    for index, link in enumerate(links):
+        for name, array in ARRAYS.items():
+            if (values := getattr(link, name)) is not None:
+                dims = [dim for dim, size in zip(array.dims, values.shape, strict=True) if size > 1]
+                variables[f"link_{index}_{array.saved_as}"] = (dims, values.squeeze(), array.attrs)
     return variables
 
 
 def _decode_links(stored: xr.Dataset) -> tuple[LinkRecord, ...]:
-    def table(name: str) -> NDArray[np.float32]:
-        return np.array(stored.variables[name].set_dims(TABLE_DIMS).values, np.float32)
-
-    columns = [stored[f"link_{name}"].values.tolist() for name in LINK_COLUMNS]
-    if f"link_{len(columns[0])}_strength" in stored:
+    """A field that the file lacks takes its default, and is an error if it has none."""
+    rows: list[dict[str, Any]] = [{} for _ in range(stored["link_source"].size)]
+    if f"link_{len(rows)}_strength" in stored:
         raise ValueError("there are more indicators than links")
-    return tuple(
-        LinkRecord(
-            NamedLink(*row[:4]),
-            row[4],
-            tuple(row[5].split()),
-            strength=row[6],
-            active_fraction=row[7],
-            p_value=row[8],
-            block_strength=table(f"link_{index}_strength"),
-            block_probability=table(f"link_{index}_probability"),
-        )
-        for index, row in enumerate(zip(*columns, strict=True))
-    )
+    for name, column in COLUMNS.items():
+        if f"link_{name}" in stored:
+            for row, value in zip(rows, stored[f"link_{name}"].values.tolist(), strict=True):
+                row[name] = column.form.restored(value)
+    for index, row in enumerate(rows):
+        row["edge"] = NamedLink(*(row[name] for name in NamedLink._fields))
+        for name, array in ARRAYS.items():
+            if (variable := stored.variables.get(f"link_{index}_{array.saved_as}")) is not None:
+                row[name] = np.array(variable.set_dims(array.dims).values, np.float32)
+    given = [field.name for field in fields(LinkRecord) if field.init]
+    return tuple(LinkRecord(**{name: row[name] for name in given if name in row}) for row in rows)
 
 
 def _encode_blocks(blocks: BlockIndex) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:

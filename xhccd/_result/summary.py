@@ -2,50 +2,22 @@
 
 from __future__ import annotations
 
-import math
-import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 
 from xhccd._notes import in_words
 from xhccd._result.indicator import sizes_of
-from xhccd._result.links import ACTIVE_ABOVE, changing_links, label
-from xhccd._result.record import LinkRecord, Record
+from xhccd._result.links import changing_links, label
+from xhccd._result.record import COLUMNS, LinkRecord, Record
+from xhccd._result.wording import count, percent, signed, text_table, wrapped
 
-WIDTH = 100
 MOST_DESCRIBED = 3
 """Changing links that get a sentence of their own."""
 MOST_ROWS = 20
 OPPOSITE_SHARE = 0.1
 """Active blocks of the opposite sign are mentioned above this share. Fewer may be specks."""
-HEADINGS = ("link", "lag", "kind", "varies over", "strength", "active", "p-value")
-NUMERIC = (False, True, False, False, True, True, True)
 CARRIERS = {"time": "over time", "season": "with season", "space": "with place"}
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
-
-
-def signed(value: float) -> str:
-    return "n/a" if math.isnan(value) else f"{value:+.2f}"
-
-
-def percent(share: float) -> str:
-    """Format a share without rounding "almost none" to none or "almost all" to all."""
-    if math.isnan(share):
-        return "n/a"
-    if 0 < share <= 0.005:
-        return "<1%"
-    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
-
-
-def p_text(p_value: float) -> str:
-    """Format a p-value, without digits that no approximate null distribution supports."""
-    if math.isnan(p_value):
-        return "n/a"
-    return "<1e-10" if p_value < 1e-10 else f"{p_value:.2g}"
 
 
 def setup(record: Record) -> str:
@@ -79,7 +51,7 @@ def leading_links(links: Sequence[LinkRecord]) -> list[LinkRecord]:
 
 def typical_strengths(link: LinkRecord) -> list[float]:
     """Give the link's strength, or one for each sign if it reverses, since those would cancel."""
-    active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
+    active = link.block_strength[link.block_active]
     sides = (active[active < 0], active[active > 0])
     if link.kind == "reversing" and all(side.size for side in sides):
         return [float(np.median(side)) for side in sides]
@@ -87,7 +59,7 @@ def typical_strengths(link: LinkRecord) -> list[float]:
 
 
 def _has_both_signs(link: LinkRecord) -> bool:
-    active = link.block_strength[link.block_probability > ACTIVE_ABOVE]
+    active = link.block_strength[link.block_active]
     return bool(np.count_nonzero(active * link.strength < 0) > OPPOSITE_SHARE * active.size)
 
 
@@ -111,36 +83,23 @@ def behaviour(link: LinkRecord) -> str:
     return f"is steady, with strength {signed(link.strength)}"
 
 
-def row(link: LinkRecord) -> tuple[str, ...]:
-    """Give a link's cells under `HEADINGS`."""
-    source, target, lag, mark = link.edge
-    return (
-        f"{source} {mark} {target}",
-        str(lag),
-        link.kind,
-        ", ".join(link.varies_over),
-        "/".join(map(signed, typical_strengths(link))),
-        percent(link.active_fraction),
-        p_text(link.p_value),
-    )
+def table(links: Sequence[LinkRecord]) -> tuple[list[list[str]], list[bool]]:
+    """Give the headings and a row for each link, and which of the columns hold numbers."""
+    shown = {name: column for name, column in COLUMNS.items() if _tells(name, links)}
+    rows = [["link", "lag", *(column.heading for column in shown.values())]]
+    for link in links:
+        cells = {name: column.shown(getattr(link, name)) for name, column in shown.items()}
+        cells["strength"] = "/".join(map(signed, typical_strengths(link)))
+        source, target, lag, mark = link.edge
+        rows.append([f"{source} {mark} {target}", str(lag), *cells.values()])
+    return rows, [False, True, *(column.hint in (int, float) for column in shown.values())]
 
 
-def text_table(rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(cells, widths, numeric, strict=True)
-        ).rstrip()
-        for cells in rows
-    ]
-
-
-def wrapped(text: str, bullet: str = "") -> str:
-    indent = " " * len(bullet)
-    return textwrap.fill(
-        text, WIDTH, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False
-    )
+def _tells(name: str, links: Sequence[LinkRecord]) -> bool:
+    if not COLUMNS[name].heading or not hasattr(LinkRecord, name):
+        return bool(COLUMNS[name].heading)
+    shown = COLUMNS[name].shown
+    return any(shown(getattr(link, name)) != shown(getattr(LinkRecord, name)) for link in links)
 
 
 def result_text(record: Record) -> str:
@@ -148,7 +107,7 @@ def result_text(record: Record) -> str:
     lines = [f"<xhccd.Result: {setup(record)}>", wrapped(headline)]
     lines += [wrapped(sentence, "- ") for sentence in details]
     if record.links:
-        lines += ["", *text_table([HEADINGS, *map(row, record.links[:MOST_ROWS])], NUMERIC)]
+        lines += ["", *text_table(*table(record.links[:MOST_ROWS]))]
     if len(record.links) > MOST_ROWS:
         lines.append(f"... and {len(record.links) - MOST_ROWS} weaker in .links")
     if record.notes:

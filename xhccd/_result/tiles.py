@@ -1,4 +1,4 @@
-"""One discovery per region, as a Dataset on the input's grid that still holds each result."""
+"""One discovery per tile, as a Dataset on the input's grid that still holds each result."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._errors import InputError, listing, unknown
+from xhccd._links import Kind
 from xhccd._result.archive import pack, unpack
 from xhccd._result.geography import east_of, geographic
 from xhccd._result.indicator import link_coords
-from xhccd._result.links import CHANGING_KINDS, locate, mirrored
+from xhccd._result.links import locate, mirrored
 from xhccd._result.record import NamedLink, Record
 from xhccd._version import __version__
 
@@ -38,16 +39,16 @@ OWN_NAMES = {*LONG_NAMES, "link", "source", "target", "lag", "tile_number", "par
 
 
 def tiles_dataset(
-    records: Sequence[Record | str], regions: xr.DataArray, variables: Sequence[str]
+    records: Sequence[Record | str], numbers: xr.DataArray, variables: Sequence[str]
 ) -> xr.Dataset:
-    """Map each region's links onto the grid. A string says why its region has no record."""
-    if taken := OWN_NAMES & set(regions.dims):
+    """Map each tile's links onto the grid. A string says why its tile has no record."""
+    if taken := OWN_NAMES & set(numbers.dims):
         raise InputError(f"The tiles need the name {listing(taken)}. Rename that dimension.")
     analysed = [None if isinstance(record, str) else record for record in records]
     edges = _all_edges([record for record in analysed if record is not None])
     headers, parts = pack(analysed)
 
-    grid = regions.drop_vars(OWN_NAMES, errors="ignore")
+    grid = numbers.drop_vars(OWN_NAMES, errors="ignore")
     content: dict[str, Any] = {
         name: (("link", *grid.dims), table[:, grid.values])
         for name, table in _tables(analysed, edges).items()
@@ -164,7 +165,7 @@ def _tables(
     return {
         "present": ~np.isin(kind, (ABSENT, NOT_ANALYSED)),
         "kind": kind,
-        "changing": np.isin(kind, CHANGING_KINDS),
+        "changing": np.isin(kind, [each.value for each in Kind if each.changing]),
         "strength": strength,
         "mark": mark,
     }
