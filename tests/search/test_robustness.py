@@ -200,7 +200,7 @@ def test_many_switching_links_give_a_bounded_list_of_states():
         *({link} for link in links),
         *({links[i] for i in off} for off in seen[:16]),
     ]
-    assert noted(found, "7 links switch") == set()
+    assert noted(found, "7 are absent from part of the data") == set()
 
 
 def test_costly_reruns_are_skipped_with_a_note(monkeypatch):
@@ -217,11 +217,12 @@ def test_a_dense_graph_warns_and_then_stops(method, monkeypatch):
     ticks = []
     search = Search(method, 12, 0, 1, 0.01)
     with (
-        pytest.warns(RuntimeWarning, match="still searching after 100 tests"),
+        pytest.warns(RuntimeWarning, match="still searching after 100 tests") as warned,
         pytest.raises(InputError, match=r"stopped after 300 tests.*fewer variables"),
     ):
         run_hccd(Arbitrary(0, [STEADY]), search, on_test=lambda: ticks.append(None))
     assert len(ticks) == 300
+    assert [each.filename for each in warned if each.category is RuntimeWarning] == [__file__]
 
 
 @pytest.mark.parametrize("method", METHODS)

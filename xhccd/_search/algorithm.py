@@ -91,6 +91,6 @@ def _note_unrepresented(
             if (regimes := credible_regimes(evidence))
             and not representation.is_off(regimes[0], frozenset(representors))
         ),
-        "An indirect dependence comes and goes in a way that no switching link accounts for: {}. "
-        "Either that test is a false alarm, or a switching link was missed.",
+        "These pairs have no link of their own, yet their correlation comes and goes in a way "
+        "that no switching link accounts for: {}. A switching link may have been missed.",
     )

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from xhccd._links import Link, Query, Verdict
+from xhccd._notes import Level
 from xhccd._search.backends import Graph
 
 
@@ -15,12 +16,22 @@ class LinkNote:
 
     text: str
     links: tuple[Link, ...] = ()
+    level: Level = Level.FACT
 
 
-def notes_on(links: Iterable[Link], text: str) -> list[LinkNote]:
+def notes_on(links: Iterable[Link], text: str, level: Level = Level.WARNING) -> list[LinkNote]:
     """Write a note that lists `links` in place of the ``{}`` in `text`, if there are any."""
     listed = tuple(sorted(links))
-    return [LinkNote(text.format(", ".join(["{}"] * len(listed))), listed)] if listed else []
+    blanks = ", ".join(["{}"] * len(listed))
+    return [LinkNote(text.format(blanks), listed, level)] if listed else []
+
+
+def conflict_notes(links: Iterable[Link]) -> list[LinkNote]:
+    return notes_on(
+        links,
+        "The tests point both ways on {}. The two variables may share a cause that is not in the "
+        "data, or act on each other faster than one step. Finer steps, or assume=, can settle it.",
+    )
 
 
 @dataclass(frozen=True)

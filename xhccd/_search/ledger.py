@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import traceback
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -58,7 +60,8 @@ class Ledger:
         if self._spent == MAX_TESTS:
             raise InputError(self._too_dense("was stopped after"))
         if self._spent == WARN_TESTS:
-            warnings.warn(self._too_dense("is still searching after"), RuntimeWarning, stacklevel=2)
+            message = self._too_dense("is still searching after")
+            warnings.warn(message, RuntimeWarning, stacklevel=_level_of_caller())
         self._spent += 1
 
     def _too_dense(self, what_happened: str) -> str:
@@ -71,3 +74,13 @@ class Ledger:
             "with a larger min_strength or a smaller alpha."
             + (f" method={cheaper!r} assumes more and needs fewer tests." if cheaper else "")
         )
+
+
+def _level_of_caller() -> int:
+    """The stack level of the line that called into xhccd. Other libraries lie in between."""
+    frames = traceback.walk_stack(sys._getframe(1))
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    return 1 + max(
+        (level for level, name in enumerate(modules, start=1) if name.split(".")[0] == "xhccd"),
+        default=1,
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from xhccd._links import Link
 from xhccd._search.backends import Graph, Knowledge
 from xhccd._search.backends.graph import CONFLICT, directed_edges, link_of, on_cycles
-from xhccd._search.graphs import LinkNote, State, notes_on
+from xhccd._search.graphs import LinkNote, State, conflict_notes, notes_on
 
 
 def transfer_orientations(
@@ -29,18 +29,14 @@ def transfer_orientations(
     notes = [
         *notes_on(
             cycles[0],
-            "The directions found for {} form a cycle at lag 0, which the method assumes away. "
-            "They are marked x-x, and the links around them may be wrong.",
+            "The directions found for {} form a cycle within one step, which the method rules "
+            "out. They are not shown, and the arrows around them may be wrong.",
         ),
-        *notes_on(
-            conflicts - cycles[0],
-            "The tests point both ways on {}, marked x. A latent cause, a feedback faster than "
-            "the time step, or a wrong test can do that.",
-        ),
+        *conflict_notes(conflicts - cycles[0]),
         *notes_on(
             disputed - conflicts,
-            "The states give no consistent direction for {}. The union graph may be cyclic, so "
-            "contradicted marks are shown as x, and no orientations are transferred.",
+            "The tests give no consistent direction for {}: it depends on which other links are "
+            "off. These variables may act on each other within one step.",
         ),
     ]
     if disputed:

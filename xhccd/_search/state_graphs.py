@@ -39,8 +39,8 @@ def discover_states(
         reruns = []
         notes.append(
             LinkNote(
-                "The graph is too dense to repeat the search in every state, so each state shows "
-                "the orientations of the union graph."
+                "The graph is too dense to repeat the search for each combination of links that "
+                "are off, so `states` all show the directions of the whole graph."
             )
         )
     for off in reruns:

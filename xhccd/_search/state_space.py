@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import combinations, permutations
 
 from xhccd._links import Link, Query
+from xhccd._notes import Level
 from xhccd._search.graphs import LinkNote, notes_on
 from xhccd._search.ledger import Ledger
 
@@ -66,9 +67,9 @@ def _enumerate_states(
     ]
     return states, notes_on(
         {link for pair in coupled for link in pair},
-        "These links do not switch independently: {}. Some are off wherever another is, so they "
-        "may share a cause. States that would separate them are left out, and no orientations "
-        "are transferred between states.",
+        "These links do not switch independently: {}. Some are off wherever another is, so one "
+        "process may control them. `states` leaves out the combinations that would part them.",
+        Level.FACT,
     )
 
 
@@ -81,9 +82,8 @@ def _note_exclusive(links: list[Link], seen: list[frozenset[Link]]) -> list[Link
     ]
     return notes_on(
         {link for pair in exclusive for link in pair},
-        "Some of these links are never on together: {}. The union graph then holds nowhere as a "
-        "whole, and its directions at lag 0 around them may be wrong. No orientations are "
-        "transferred between states.",
+        "Some of these links are never on together: {}. The graph then holds nowhere as a whole, "
+        "and a path through two of them may carry no effect. `states` has the graphs that do hold.",
     )
 
 
@@ -94,9 +94,8 @@ def _sample_states(
     states = [frozenset(), *(frozenset({link}) for link in links), *commonest]
     return states, [
         LinkNote(
-            f"{len(links)} links switch, and all states are listed only for up to "
-            f"{MAX_ENUMERATED_LINKS}. Listed are the state with every link on, each state with one "
-            f"link off, and the {len(commonest)} commonest others. The links were not checked for "
-            "switching together, and no orientations are transferred between states."
+            f"Of the changing links, {len(links)} are absent from part of the data: too many to "
+            "list every combination. `states` has the one with all links on, each with one link "
+            f"off, and the {len(commonest)} commonest others."
         )
     ]

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from tests.search.oracle import INDEPENDENT, STEADY, Model, Oracle, random_model, wrong_marks
-from xhccd._errors import InputError
 from xhccd._links import Link
 from xhccd._search import run_hccd
 from xhccd._search.backends import LAGGED_METHODS, METHODS, Knowledge, Search
@@ -115,16 +114,3 @@ def test_nothing_is_printed(method, capfd):
 def test_the_libraries_load_on_use():
     code = "import sys, xhccd._search; print({'tigramite', 'causallearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        (("pcmciplus", 3, 0, 1, 0.01), r"Did you mean 'pcmci\+?'"),
-        (("pcmci", 3, 2, 1, 0.01), "tau_min <= tau_max"),
-        (("pc", 3, 0, 0, 1.0), "between 0 and 1"),
-    ],
-)
-def test_impossible_settings_are_refused(settings, message):
-    with pytest.raises(InputError, match=message):
-        Search(*settings)

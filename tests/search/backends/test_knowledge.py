@@ -3,7 +3,6 @@
 import pytest
 
 from tests.search.oracle import Model, Oracle, wrong_marks
-from xhccd._errors import InputError
 from xhccd._links import Link, Outcome
 from xhccd._search import run_hccd
 from xhccd._search.backends import LAGGED_METHODS, METHODS, Knowledge, Search
@@ -80,18 +79,3 @@ def test_true_knowledge_whose_open_directions_form_a_cycle_is_accepted(method, k
     found = discover(CHAIN, method, **knowledge)
     assert set(found.union) == {Link(0, 1, 0), Link(1, 2, 0)}
     assert not wrong_marks(found.union, CHAIN.edges)
-
-
-@pytest.mark.parametrize(
-    ("forbidden", "required", "message"),
-    [
-        ([(0, 1, 1)], [(0, 1, 1)], "both forbids and requires 0 -> 1 at lag 1"),
-        ([], [(0, 1, 0), (1, 0, 0)], "cycle at lag 0"),
-        ([], [(0, 1, 0), (1, 2, 0), (2, 0, 0)], "cycle at lag 0"),
-        ([], [(0, 0, 0)], "cycle at lag 0"),
-        ([], [(0, 1, 2)], "lags 0 to 1"),
-    ],
-)
-def test_impossible_knowledge_is_refused(forbidden, required, message):
-    with pytest.raises(InputError, match=message):
-        discover(CHAIN, "pcmci+", forbidden, required)

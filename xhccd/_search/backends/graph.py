@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Iterable
+
+import networkx as nx
 
 from xhccd._links import Link
 
@@ -27,17 +29,22 @@ def directed_edges(graph: Graph) -> set[Arrow]:
     return forward | {(t, s, lag) for (s, t, lag), mark in graph.items() if mark == "<--"}
 
 
-def descendants(variable: int, edges: Collection[Arrow]) -> set[int]:
+def same_step_graph(edges: Iterable[Arrow]) -> nx.DiGraph:
+    """Collect the edges at lag 0."""
+    return nx.DiGraph([(cause, effect) for cause, effect, lag in edges if lag == 0])
+
+
+def descendants(variable: int, edges: Iterable[Arrow]) -> set[int]:
     """Find the variables that a directed path at lag 0 leads to."""
-    found: set[int] = set()
-    frontier = {variable}
-    while frontier:
-        frontier = {effect for cause, effect, lag in edges if lag == 0 and cause in frontier}
-        frontier -= found
-        found |= frontier
-    return found
+    graph = same_step_graph(edges)
+    return nx.descendants(graph, variable) if variable in graph else set()
 
 
-def on_cycles(edges: Collection[Arrow]) -> set[Arrow]:
+def on_cycles(edges: Iterable[Arrow]) -> set[Arrow]:
     """Find the edges that lie on a directed cycle, which only lag 0 can have."""
-    return {(c, e, 0) for c, e, lag in edges if lag == 0 and c in descendants(e, edges)}
+    graph = same_step_graph(edges)
+    return {
+        (cause, effect, 0)
+        for component in nx.strongly_connected_components(graph)
+        for cause, effect in graph.subgraph(component).edges
+    }

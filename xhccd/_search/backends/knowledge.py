@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from xhccd._errors import InputError
 from xhccd._links import Link
-from xhccd._search.backends.graph import Arrow, Graph, descendants, link_of, on_cycles
+from xhccd._search.backends.graph import Arrow, Graph, descendants, link_of
 
 
 @dataclass(frozen=True)
@@ -20,17 +18,6 @@ class Knowledge:
 
     forbidden: frozenset[Arrow] = frozenset()
     required: frozenset[Arrow] = frozenset()
-
-    def __post_init__(self) -> None:
-        if both := self.forbidden & self.required:
-            raise InputError(
-                f"assume= both forbids and requires {describe(both)}. Keep one of the two."
-            )
-        if cycle := on_cycles(self.required):
-            raise InputError(
-                f"assume= requires a cycle at lag 0: {describe(cycle)}. "
-                "Drop one of these links, or give it a lag."
-            )
 
     @cached_property
     def present(self) -> frozenset[Link]:
@@ -57,12 +44,6 @@ class Knowledge:
             for edge in self.required | reversals
             if edge[2] == 0 and link_of(edge) not in self.absent
         )
-
-
-def describe(edges: Iterable[Arrow]) -> str:
-    """Name edges for an error message."""
-    named = ", ".join(f"{cause} -> {effect} at lag {lag}" for cause, effect, lag in sorted(edges))
-    return f"{named} (counting the variables from 0, sorted by name)"
 
 
 def impose(knowledge: Knowledge, graph: Graph, *, latents: bool) -> Graph:
