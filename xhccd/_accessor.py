@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -53,7 +54,8 @@ class Accessor:
         given : list of the same, optional
             The conditions.
         **options
-            As in `xhccd.discover`, apart from `method`, `tau_min`, `tau_max` and `assume`.
+            As in `xhccd.discover`, apart from `method`, `tau_min`, `tau_max`, `assume` and
+            `resamples`.
 
         Returns
         -------
@@ -70,7 +72,9 @@ class Accessor:
         """
         from xhccd._pipeline.single_test import run_test
 
-        checked = read_options(options, without=("method", "tau_min", "tau_max", "assume"))
+        checked = read_options(
+            options, without=("method", "tau_min", "tau_max", "assume", "resamples")
+        )
         return run_test(self._dataset, x, y, given, checked)
 
     def discover_tiles(
@@ -106,9 +110,10 @@ class Accessor:
         >>> int(tiles.tile.max()) + 1, tiles.present.dims
         (6, ('link', 'lat', 'lon'))
         """
-        from xhccd._pipeline.tiles import discover_tiles
+        from xhccd._pipeline.run import run
+        from xhccd._pipeline.tiles import ask_for_tiles
 
-        return discover_tiles(self._dataset, variables, size, read_options(options))
+        return run(self._dataset, variables, read_options(options), partial(ask_for_tiles, size))
 
     def tile(self, tile: int | None = None, /, **coords: Any) -> Result:
         """On the output of `discover_tiles`: one tile's full result.

@@ -2,38 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from xhccd._pipeline.options import MIN_STRENGTH, read_options
+from xhccd._pipeline.options import Options, read_options
 
 if TYPE_CHECKING:
     from xhccd._result_api import Result
-    from xhccd.patterns import Pattern
 
 
 def discover(
     data: xr.Dataset | Mapping[str, xr.DataArray],
     variables: Sequence[str] | None = None,
-    *,
-    method: str = "auto",
-    tau_min: int = 0,
-    tau_max: int = 1,
-    alpha: float = 0.01,
-    pattern: str | Pattern | Sequence[str | Pattern] = "auto",
-    anomalies: Literal["auto"] | bool = "auto",
-    transform: Literal["auto", "rank"] | None = "auto",
-    mask: xr.DataArray | None = None,
-    min_strength: float = MIN_STRENGTH,
-    assume: Mapping[str, Sequence[tuple[Any, ...]]] | None = None,
-    preset: str = "calibrated",
-    dims: Mapping[str, Any] | None = None,
-    progress: Literal["auto"] | bool = "auto",
-    score: Callable[..., float] | None = None,
-    quantiles: str = "auto",
-    **misspelt: Any,
+    **options: Any,
 ) -> Result:
     """Find the causal graph, say which links change, and map where and when each is active.
 
@@ -77,6 +61,9 @@ def discover(
     quantiles : {"auto", "analytic", "bootstrap"}
         With a paper preset, where the homogeneity test takes its quantile from. "auto" is
         analytic, unless there is a `score`.
+    resamples : int
+        Repeat the discovery on this many resamples of the record, to give each link a
+        `confidence`. The same call gives the same numbers.
 
     Returns
     -------
@@ -95,16 +82,20 @@ def discover(
     >>> links.loc[links.changing, ["lag", "kind", "varies_over"]].values.tolist()
     [[1, 'switching', ('season',)]]
     """
-    given = {name: value for name, value in locals().items() if name not in ("data", "variables")}
-    options = read_options(given.pop("misspelt") | given)
+    checked = read_options(options)
 
-    from xhccd._input import read_fields
-    from xhccd._pipeline.analysis import analyse, blocks_on_input
-    from xhccd._pipeline.search import plan_search
-    from xhccd._pipeline.study import prepare
+    from xhccd._pipeline.analysis import ask_for_graph
+    from xhccd._pipeline.run import run
     from xhccd._result_api import Result
 
-    fields = read_fields(data, variables, dims=dims, mask=mask)
-    search = plan_search(fields, options)
-    fields, study = prepare(fields, options, max_lag=2 * search.tau_max)
-    return Result(analyse(study, search, options, blocks_on_input(fields, study)))
+    return Result(run(data, variables, checked, ask_for_graph))
+
+
+def _signature() -> inspect.Signature:
+    """The options, spelt out for `help`, editors and the manual."""
+    own = inspect.signature(discover)
+    *inputs, _ = own.parameters.values()
+    return own.replace(parameters=[*inputs, *inspect.signature(Options).parameters.values()])
+
+
+discover.__signature__ = _signature()  # type: ignore[attr-defined]

@@ -11,6 +11,10 @@ Node = tuple[int, int]
 """A variable's index and its lag, which is never negative."""
 
 
+ACTIVE_ABOVE = 0.5
+"""A link is active where its probability exceeds this."""
+
+
 class Link(NamedTuple):
     """A pair of variables at a lag. At lag 0, ``source < target`` and no direction is meant."""
 

@@ -1,10 +1,11 @@
 """Small inputs for the tests of both passes, and their answers by direct calculation."""
 
 import numpy as np
+from hypothesis import strategies as st
 
-from xhccd._anomalies import fit_anomalies
+from xhccd._anomalies import first_pass, fit_anomalies
 from xhccd._input.fields import Cells, Fields, Steps
-from xhccd._moments import moment_table
+from xhccd._moments import Terms, moment_table
 from xhccd._passes.pieces import DEFAULT_SIZES, Sizes
 
 # Lets small data make many pieces.
@@ -30,18 +31,15 @@ def make_fields(arrays, steps=None, mask=None, area=None):
     )
 
 
-def fit(fields, **options):
-    return fit_anomalies(
-        fields, **{"anomalies": "auto", "transform": None, "progress": False} | options
-    )
+def fit(fields, anomalies="auto", transform=None, progress=False, sizes=DEFAULT_SIZES):
+    return fit_anomalies(first_pass(fields, anomalies, transform, progress, sizes))
 
 
 def table_of(fields, time_blocks, patches, max_lag, progress=False, sizes=DEFAULT_SIZES, **options):
     shared = {"progress": progress, "sizes": sizes}
     fitted = fit(fields, **shared, **options)
-    return moment_table(
-        fields, fitted, time_blocks=time_blocks, patches=patches, max_lag=max_lag, **shared
-    )
+    terms = Terms.lagged(len(fields.names), max_lag)
+    return moment_table(fields, fitted, terms, time_blocks=time_blocks, patches=patches, **shared)
 
 
 def sums_of(table):
@@ -113,3 +111,12 @@ def awkward_fields(n_steps=150):
         mask=rng.random((1, n_steps, 4, 1)) < 0.9,
         area=rng.uniform(0.5, 1.5, 20),
     )
+
+
+def chunked(array):
+    """Strategy: the array as it is, or in any regular chunks."""
+    import dask.array as da
+
+    sizes = st.tuples(*(st.integers(1, n) for n in array.shape))
+    few = sizes.filter(lambda chunk: array.size <= 60 * np.prod(chunk))
+    return st.just(array) | few.map(lambda chunk: da.from_array(array, chunk))

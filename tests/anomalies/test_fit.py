@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.anomalies.cases import daily, direct_anomalies, fit, make_fields
+from xhccd._anomalies import first_pass
 from xhccd._errors import InputError
 from xhccd._input.fields import Steps
 from xhccd._moments import load_samples
@@ -57,7 +58,7 @@ def test_part_of_a_cycle_is_removed_with_few_terms(index):
     steps, truth = daily(len(index), index), noise(1, len(index))
     fields = make_fields([truth + 20 * np.cos(2 * np.pi * steps.year_phase)], steps)
     fitted = fit(fields)
-    assert fitted.basis.shape[1] <= 8
+    assert fitted.clock.basis.shape[1] <= 8
     assert np.corrcoef(load_samples(fields, fitted).ravel(), truth.ravel())[0, 1] > 0.97
 
 
@@ -110,7 +111,7 @@ def test_useless_cells_and_fill_values_are_noted():
     b[0, 10] = 9.97e36
     fitted = fit(make_fields([a, b]))
     assert fitted.usable.tolist() == [False] * 4 + [True] * 2
-    assert np.argwhere(~fitted.filled).tolist() == [[1, 10]]
+    assert np.argwhere(~fitted.filled).tolist() == [[10]]
     for words in [
         "'a' has no data",
         "'a' is constant",
@@ -124,7 +125,9 @@ def test_useless_cells_and_fill_values_are_noted():
 def test_variables_that_share_no_step_are_not_refused():
     a, b = noise(2, 1, 60)
     a[:, ::2] = b[:, 1::2] = np.nan
-    assert (fit(make_fields([a, b])).filled.sum(axis=0) == 1).all()
+    filled = first_pass(make_fields([a, b]), "auto", None, False).found.filled
+    assert (filled.sum(axis=1) == 1).all()
+    assert fit(make_fields([a, b])).usable.all()
 
 
 @pytest.mark.parametrize(

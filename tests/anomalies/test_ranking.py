@@ -56,7 +56,7 @@ def test_auto_ranks_heavy_tails_but_not_changes_of_variance(shape, distort, heav
     for seed in range(4):
         fields = make_fields([latent(shape, 99), distort(latent(shape, seed))], daily(shape[1]))
         fitted = fit(fields, transform="auto")
-        assert fitted.ranked.tolist() == [False, heavy]
+        assert fitted.model.ranked.tolist() == [False, heavy]
         assert (fitted.log_scale[1] == 0).all() == heavy
         assert any("normal scores for 'b'" in note for note in fitted.notes) == heavy
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from tests.generators import grid, linked
-from xhccd._input import read_fields
 from xhccd._links import make_query
 from xhccd._marked.scores import block_scores
-from xhccd._pipeline.engine import Engine
 from xhccd._pipeline.options import Options
-from xhccd._pipeline.study import prepare
+from xhccd._pipeline.prepared import Question
+from xhccd._pipeline.run import run
+from xhccd._pipeline.statistics import statistics_of
 
 
 def packed(samples):
@@ -23,9 +23,9 @@ def partial_correlation(x, y, given):
     return np.corrcoef(x, y)[0, 1], x.var() / y.var()
 
 
-def evidence_for(ds, **options):
-    options = Options(**options)
-    return Engine(prepare(read_fields(ds), options, 2)[1], options, n_pairs=1).errors
+def errors_for(ds, **options):
+    question = Question(2, lambda _, prepared: statistics_of(prepared, 0.05, n_pairs=1).errors)
+    return run(ds, None, Options(**options), lambda *_: question)
 
 
 def test_each_block_has_its_own_regression():
@@ -65,7 +65,7 @@ def test_the_pooled_score_is_that_of_all_samples():
     x, y = ds.x.values, ds.y.values
     expected, _ = partial_correlation(x[1:-1], y[2:], np.column_stack([y[1:-1], x[:-2]]))
     query = make_query((0, 1), (1, 0), [(1, 1), (0, 2)])
-    assert np.tanh(evidence_for(ds, anomalies=False).pooled(query).z) == pytest.approx(expected)
+    assert np.tanh(errors_for(ds, anomalies=False).pooled(query).z) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_errors_match_the_spread_between_simulations(shape, smoothing, memory):
     query = make_query((0, 0), (1, 0))
     scaled, p_values = [], []
     for seed in range(60):
-        errors = evidence_for(linked(seed, grid(500, shape), 0, smoothing=smoothing, memory=memory))
+        errors = errors_for(linked(seed, grid(500, shape), 0, smoothing=smoothing, memory=memory))
         pooled = errors.pooled(query)
         scaled.append(pooled.z / pooled.error)
         p_values.extend(errors.heterogeneity(query).p_values[1:])

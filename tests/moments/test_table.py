@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.anomalies.cases import awkward_fields, direct_table, fit, make_fields, sums_of, table_of
-from xhccd._moments import load_samples, n_entries
+from xhccd._moments import Terms, load_samples
 from xhccd._passes.pieces import Sizes
 
 
@@ -19,7 +19,7 @@ def test_table_matches_direct_products(max_lag, sizes):
     samples = load_samples(fields, fit(fields))
     expected, present = direct_table(samples, fields, blocks, patches, max_lag)
     table = table_of(fields, blocks, patches, max_lag, sizes=sizes)
-    assert table.shape == (n_entries(3, max_lag), 8, 6)
+    assert table.shape == (Terms.lagged(3, max_lag).n_entries, 8, 6)
     np.testing.assert_allclose(sums_of(table), expected, atol=1e-8)
     np.testing.assert_array_equal(table.present, present)
     np.testing.assert_array_equal(table.step_has_data, present.any(axis=1))

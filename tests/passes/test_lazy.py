@@ -16,6 +16,7 @@ from tests.anomalies.cases import (
     UNMERGED,
     CountedArray,
     awkward_fields,
+    chunked,
     fit,
     make_fields,
     sums_of,
@@ -26,13 +27,6 @@ from xhccd._passes.pieces import Sizes
 from xhccd._passes.progress import DELAY
 
 BLOCKS, PATCHES = np.arange(60) // 7 % 5 - 1, np.arange(20) % 7 - 1
-
-
-def chunked(array):
-    """Strategy: the array as it is, or in any regular chunks."""
-    sizes = st.tuples(*(st.integers(1, n) for n in array.shape))
-    few = sizes.filter(lambda chunk: array.size <= 60 * np.prod(chunk))
-    return st.just(array) | few.map(lambda chunk: da.from_array(array, chunk))
 
 
 def assert_same(table, expected):

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
 from xhccd._passes.algebra import add_product, factorise, solve
+from xhccd._passes.compile import kernel
 
 # A column's row of sums. SHIFT is its first value, which is subtracted from all before summing,
 # so that a large offset costs no accuracy. From PRODUCTS on come the products with the basis.
@@ -58,7 +58,7 @@ def merge_sums(first: Sums, second: Sums) -> Sums:
     return Sums(rows, gram, holey, holes)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def accumulate(values: Floats, functions: Floats, rows: Floats, missing: NDArray[np.bool_]) -> None:
     """Add values (step, column), which are overwritten, to rows. `functions` is transposed."""
     n_steps, n_columns = values.shape
@@ -94,7 +94,7 @@ def accumulate(values: Floats, functions: Floats, rows: Floats, missing: NDArray
             rows[c, PRODUCTS + k] += products[k, c]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def hole_grams(missing: NDArray[np.bool_], columns: NDArray[np.intp], basis: Floats) -> Floats:
     """For some columns of `missing` (step, column), the packed Gram matrix of their holes."""
     n_functions = basis.shape[1]
@@ -114,7 +114,7 @@ def hole_grams(missing: NDArray[np.bool_], columns: NDArray[np.intp], basis: Flo
     return holes
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _add_rows(
     rows: Floats, more: Floats, totals: Floats, holey: NDArray[np.intp], holes: Floats
 ) -> None:
@@ -179,7 +179,7 @@ def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _fit(
     rows: Floats,
     gram: Floats,

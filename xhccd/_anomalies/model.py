@@ -6,15 +6,31 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD
 from xhccd._anomalies.normal_scores import look_up
 from xhccd._arrays import Floats
-from xhccd._input.fields import Fields
 from xhccd._passes.algebra import add_product
+from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """What a model needs to know of some steps."""
+
+    basis: Floats
+    """Shape (steps, functions): the functions of time that its coefficients refer to."""
+
+    def __len__(self) -> int:
+        return len(self.basis)
+
+    def during(self, span: slice, halo: int = 0) -> Clock:
+        """The part for a span and `halo` steps before it, which may lie before the record."""
+        if span.start >= halo:
+            return Clock(self.basis[span.start - halo : span.stop])
+        return Clock(self.basis[np.maximum(np.arange(span.start - halo, span.stop), 0)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,51 +63,47 @@ class Model:
     ranking: Ranking | None
     """Applied first, to the ranked variables."""
 
+    @property
+    def n_variables(self) -> int:
+        return self.curves.shape[-2]
+
     def within(self, box: Box) -> Model:
         """The part for one box."""
         ranking = self.ranking and self.ranking.within(box)
         return Model(box.select(self.curves), self.ranked, ranking)
 
-    def standardise(self, strip: Floats, series: Any, basis: Floats) -> None:
+    def standardise(self, strip: Floats, series: Any, clock: Clock) -> None:
         """Turn a strip (step, series, variable) of a box into anomalies, in place."""
         if self.ranking is not None:
             scores = strip.compress(self.ranked, axis=2)
-            self.ranking.score(scores, series, basis)
+            self.ranking.score(scores, series, clock.basis)
             for place, variable in enumerate(np.flatnonzero(self.ranked)):
                 strip[..., variable] = scores[..., place]
-        _standardise(strip, basis, self.curves[series])
+        _standardise(strip, clock.basis, self.curves[series])
 
 
 @dataclass(frozen=True, eq=False)
 class Anomalies:
     """The outcome of the first pass."""
 
-    fields: Fields
-    """The fields that were fitted: those given, or the same with their stamps paired."""
     usable: NDArray[np.bool_]
     """For each cell: all variables have data and vary there."""
     filled: NDArray[np.bool_]
-    """Shape (n_variables, n_steps): the variable has any data at that step."""
+    """For each step: all variables have data, and the mask selects some."""
     log_scale: Floats
     """Shape (n_variables, n_cells): log of the anomaly's unit; 0 if ranked or not usable."""
     notes: tuple[str, ...]
-    basis: Floats
-    """Shape (n_steps, n_functions): the functions of time that the coefficients refer to."""
+    clock: Clock
     per_series: bool
     """False if all series share one mean and one scale."""
     model: Model
-
-    @property
-    def ranked(self) -> NDArray[np.bool_]:
-        """For each variable: its values are replaced by normal scores."""
-        return self.model.ranked
 
 
 def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
     _remove_curves(strip.reshape(len(strip), -1), basis, curves.reshape(-1, curves.shape[-1]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
     """Standardise values (step, column) in place."""
     n_steps, n_columns = values.shape

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
+from xhccd._passes.compile import kernel
 
 # Knots on either side of zero, which is a knot itself, so that ties there get an exact score.
 HALF = 1024
@@ -37,7 +37,7 @@ def _position(values: Floats) -> Floats:
     return HALF + np.copysign(HALF * root / (1 + root), values)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def look_up(values: Floats, rows: NDArray[np.intp], tables: Floats) -> None:
     """Replace values (step, column) by their scores, each column from its row of `tables`."""
     positions = np.empty(values.shape[1])

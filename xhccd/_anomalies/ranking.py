@@ -14,8 +14,8 @@ from xhccd._anomalies.model import Ranking
 from xhccd._anomalies.normal_scores import N_KNOTS, score_table
 from xhccd._anomalies.robust import KINDS, RobustFit, fit_robustly
 from xhccd._arrays import Floats, Indices
-from xhccd._passes.pieces import Box, Chunking
-from xhccd._passes.run import Sweep, run_sweep
+from xhccd._passes.pieces import Chunking
+from xhccd._passes.run import Pass, Piece, per_box, run_pass
 from xhccd._passes.strips import open_views, read_points
 from xhccd._passes.subsample import sample_steps_during
 
@@ -29,14 +29,13 @@ def read_and_fit(
 ) -> list[RobustFit]:
     """Read only the pieces that hold the steps `sample_steps`, and fit each box robustly."""
     spans = {i: sample_steps_during(sample_steps, span) for i, span in enumerate(chunking.spans)}
-    sweep = Sweep(
-        boxes=chunking.boxes,
-        spans={i: steps for i, steps in spans.items() if len(steps)},
-        visit=_read_sample_steps,
-        join=_stack,
-        finish=partial(fit_robustly, basis[sample_steps]),
+    declared = Pass(
+        _read_sample_steps,
+        per_box(chunking, np.concatenate, partial(fit_robustly, basis[sample_steps])),
+        where=chunking.boxes,
+        when={i: steps for i, steps in spans.items() if len(steps)},
     )
-    return run_sweep(sweep, arrays, chunking, title)
+    return run_pass(declared, arrays, chunking, title)
 
 
 def rank_by_series(fits: Sequence[RobustFit], chunking: Chunking, plain: Floats) -> Ranking:
@@ -63,10 +62,7 @@ def _ranking(fit: RobustFit, plain: Floats) -> Ranking:
     return Ranking(curves, fit.kinds + len(KINDS) * np.arange(len(fit.counts)), tables)
 
 
-def _read_sample_steps(box: Box, steps: Indices, chunks: Sequence[Any]) -> Floats:
-    series = np.arange(math.prod(box.shape))
-    return read_points(open_views(chunks, box.shape), series, steps[:, None])
-
-
-def _stack(first: Floats, second: Floats) -> Floats:
-    return np.concatenate([first, second])
+def _read_sample_steps(piece: Piece) -> Floats:
+    shape = piece.where.shape
+    series = np.arange(math.prod(shape))
+    return read_points(open_views(piece.arrays, shape), series, piece.when[:, None])

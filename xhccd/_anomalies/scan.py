@@ -25,8 +25,8 @@ from xhccd._anomalies.least_squares import (
 from xhccd._anomalies.model import Ranking
 from xhccd._arrays import Floats, Indices
 from xhccd._passes.pieces import Chunking
-from xhccd._passes.run import Sweep, run_sweep
-from xhccd._passes.strips import open_views, plan_strips, read_points, read_strip
+from xhccd._passes.run import Pass, Piece, per_box, run_pass
+from xhccd._passes.strips import StripReader, read_points
 from xhccd._passes.subsample import NO_POINTS, NO_SAMPLE_STEPS, Points, sample_steps_during
 
 
@@ -38,11 +38,13 @@ class Scan:
     filled: NDArray[np.bool_]
     """Shape (step, variable): there is any data."""
     flags: NDArray[np.int64]
-    """For each variable, the flags of `read_strip`."""
+    """For each variable, the flags of `StripReader`."""
     sample: Floats
     """Shape (point, variable)."""
     step_samples: list[Floats]
     """For each box, its values (step, series, variable)."""
+    selected: NDArray[np.bool_]
+    """For each step: the mask selects any sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,7 @@ class _Seen:
     places: Indices
     sample: Floats
     step_sample: Floats
+    selected: NDArray[np.bool_]
     flags: NDArray[np.int64]
 
 
@@ -76,6 +79,7 @@ def scan(
     basis: Floats,
     title: str | None,
     *,
+    mask: Any = None,
     points: Points = NO_POINTS,
     sample_steps: Indices = NO_SAMPLE_STEPS,
     ranking: Ranking | None = None,
@@ -83,20 +87,21 @@ def scan(
     """Fit the basis to the arrays' values, or to their scores if a ranking is given."""
     kinds = [a.dtype if a.dtype.kind == "f" and not ranking else np.float64 for a in arrays]
     precision = np.array([np.finfo(kind).eps for kind in kinds], np.float64)
-    sweep = Sweep(
-        boxes=[
+    reach = np.abs(basis.T, order="C").max(axis=1)
+    declared = Pass(
+        partial(_visit, len(arrays)),
+        per_box(chunking, _join, partial(_finish, precision, reach)),
+        where=[
             _Where(r.shape, points.within(r, chunking.series_shape), ranking and ranking.within(r))
             for r in chunking.boxes
         ],
-        spans={
+        when={
             i: _When(s, basis[s], sample_steps_during(sample_steps, s))
             for i, s in enumerate(chunking.spans)
         },
-        visit=_visit,
-        join=_join,
-        finish=partial(_finish, precision, np.abs(basis.T, order="C").max(axis=1)),
     )
-    fits, seen = zip(*run_sweep(sweep, arrays, chunking, title), strict=True)
+    read = arrays if mask is None else (*arrays, mask)
+    fits, seen = zip(*run_pass(declared, read, chunking, title), strict=True)
     sample = np.empty((len(points.places), len(arrays)))
     for part in seen:
         sample[part.places] = part.sample
@@ -106,30 +111,28 @@ def scan(
         np.bitwise_or.reduce([part.flags for part in seen]),
         sample,
         [part.step_sample for part in seen],
+        np.logical_or.reduce([part.selected for part in seen]),
     )
 
 
-def _visit(where: _Where, when: _When, chunks: Sequence[Any]) -> tuple[Sums, _Seen]:
+def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
+    where, when = piece.where, piece.when
     shape, ranking, basis = where.shape, where.ranking, when.basis
-    (n_steps, n_functions), n_series, n_variables = basis.shape, math.prod(shape), len(chunks)
-    views = open_views(chunks, shape)
-    windows, batches = plan_strips(n_steps, n_series, n_variables)
+    (n_steps, n_functions), n_series = basis.shape, math.prod(shape)
+    reader = StripReader(piece.arrays[:n_variables], shape, n_steps)
+    views, windows = reader.views, reader.windows
     functions = [np.ascontiguousarray(basis[window].T) for window in windows]
     rows = empty_rows(n_series * n_variables, n_functions)
     filled = np.zeros((n_steps, n_variables), bool)
-    flags = np.zeros(n_variables, np.int64)
     holey, holes = [np.empty(0, np.intp)], [np.empty((0, n_functions * (n_functions + 1) // 2))]
-    buffer = np.empty(windows[0].stop * batches[0].stop * n_variables)
-    for batch in batches:
+    for batch in reader.batches():
         own = rows[batch.start * n_variables : batch.stop * n_variables]
         missing = np.empty((n_steps, len(own)), bool)
         for window, window_functions in zip(windows, functions, strict=True):
-            values = buffer[: (window.stop - window.start) * len(own)].reshape(-1, len(own))
-            strip = values.reshape(len(values), -1, n_variables)
-            flags |= read_strip(views, batch, window.start, strip)
+            strip = reader.read(batch, window)
             if ranking is not None:
                 ranking.score(strip, batch, basis[window])
-            accumulate(values, window_functions, own, missing[window])
+            accumulate(strip.reshape(len(strip), -1), window_functions, own, missing[window])
         filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
         if len(columns):
@@ -142,10 +145,14 @@ def _visit(where: _Where, when: _When, chunks: Sequence[Any]) -> tuple[Sums, _Se
     sample = read_points(views, points.series, points.steps)
     step_sample = read_points(views, np.arange(n_series), when.sample_steps[:, None])
     sums = Sums(rows, gram, np.concatenate(holey), np.concatenate(holes))
-    return sums, _Seen(filled, points.places, sample, step_sample, flags)
+    selected = np.ones(n_steps, bool)
+    for mask in piece.arrays[n_variables:]:
+        selected &= np.swapaxes(mask, 0, 1).any(axis=tuple(range(1, mask.ndim)))
+    return sums, _Seen(filled, points.places, sample, step_sample, selected, reader.flags)
 
 
-def _join(first: tuple[Sums, _Seen], second: tuple[Sums, _Seen]) -> tuple[Sums, _Seen]:
+def _join(results: list[tuple[Sums, _Seen]]) -> tuple[Sums, _Seen]:
+    first, second = results
     early, late = first[1], second[1]
     pairs = zip(vars(early).values(), vars(late).values(), strict=True)
     seen = replace(_Seen(*map(np.concatenate, pairs)), flags=early.flags | late.flags)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD, Fit
 from xhccd._arrays import Floats, Indices
+from xhccd._passes.compile import kernel
 from xhccd._passes.subsample import WINDOW, Points
 
 # The median kurtosis of a window is 2.7 for Gaussian noise, whatever its variance does between
@@ -37,7 +37,7 @@ def heavy_tailed(points: Points, values: Floats, basis: Floats, fit: Fit) -> NDA
     return heavy | (2 * (kurtosis > HEAVY_KURTOSIS).sum(axis=0) > (kurtosis > 0).sum(axis=0))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _window_moments(
     values: Floats, series: Indices, steps: Indices, length: int, basis: Floats, curves: Floats
 ) -> Floats:

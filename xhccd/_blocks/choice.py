@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -63,6 +64,8 @@ def _along_time(layout: Layout) -> Pattern:
 def make_layout(fields: Fields) -> Layout:
     """Describe the samples, at the finest resolution there is."""
     steps, cells = fields.steps, fields.cells
+    # A layout outlives the passes and travels to workers, so it must not lead to the values.
+    fields = replace(fields, arrays=(), mask=None)
     return Layout(
         step=steps.index,
         has_time=steps.has_time,

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
 from xhccd._links import Query
-from xhccd._marked.scores import moment_matrix, terms_of
 from xhccd._moments import MomentTable
+from xhccd._moments.regression import slopes
+from xhccd._moments.terms import entries
 
 BlockValues = NDArray[np.float32]
 """A value per (time block, patch)."""
@@ -73,7 +74,7 @@ def correlation(xx: BlockValues, xy: BlockValues, yy: BlockValues) -> BlockValue
 
 def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -> list[Residuals]:
     """Score a batch of queries where the table is. `pooled` is the sum of all its blocks."""
-    terms = [terms_of(query, table.n_variables) for query in queries]
+    terms = [table.terms.rows(query) for query in queries]
     per_sample = pooled / pooled[-1]
     return [
         Residuals.of(*sums) for sums in table.map_patches(partial(_products, terms, per_sample))
@@ -82,18 +83,15 @@ def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -
 
 def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> BlockValues:
     out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
-    entries = np.arange(len(slab))
     for into, terms in zip(out, batch, strict=True):
         rows, columns = np.tril_indices(len(terms))
-        used = moment_matrix(entries, terms)[rows, columns]
+        used = entries(terms)[rows, columns]
         moments = slab[used]
         per_patch = moments.sum(axis=1) + _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
-        matrix = np.moveaxis(moment_matrix(per_patch, np.arange(len(terms))), -1, 0)
-        ridge = 1e-9 * matrix[:, :1, :1] * np.eye(len(terms) - 2)
-        slopes = np.linalg.solve(matrix[:, :-2, :-2] + ridge, matrix[:, :-2, -2:])
+        fit = slopes(per_patch, np.arange(len(terms)))
         # Each residual is a combination of the terms, so its products are linear in the moments.
-        identity = np.broadcast_to(np.eye(2), (len(slopes), 2, 2))
-        x, y = np.concatenate([-slopes, identity], axis=1).T
+        identity = np.broadcast_to(np.eye(2)[..., None], (2, 2, fit.shape[-1]))
+        x, y = np.concatenate([-fit, identity], axis=1)
         half = np.where(rows == columns, 0.5, 1)[:, None]
         into[0] = slab[0]
         for i, (a, b) in enumerate(((x, x), (x, y), (y, y)), start=1):

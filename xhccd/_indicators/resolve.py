@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -18,8 +18,12 @@ from xhccd._indicators.selection import CrossValidation, choose_smoother
 from xhccd._indicators.separable import separable_estimate
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
-from xhccd._links import Kind, Verdict
+from xhccd._links import ACTIVE_ABOVE, Kind, Query, Verdict
 from xhccd.patterns import Layout
+
+# Links whose residuals are fetched from the table at once: some 25 MB on the largest partition.
+_BATCH = 8
+_EVERYWHERE = np.ones((1, 1), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +35,30 @@ class Indicator:
     varies_over: tuple[str, ...]
     strength: float
     active_fraction: float
+    weight: BlockValues
+    """Of the samples in each block."""
 
     @classmethod
     def constant(cls, strength: float) -> Indicator:
         local = np.full((1, 1), strength, np.float32)
-        return cls(local, np.ones_like(local), (), strength, 1.0)
+        return cls(local, np.ones_like(local), (), strength, 1.0, _EVERYWHERE)
 
 
-class Resolver:
-    """Resolves indicators on one partition, sharing the kernels between links."""
+class Indicators:
+    """The indicators on one partition. Each is resolved once, and all share their kernels."""
 
-    def __init__(self, partition: Partition, layout: Layout, min_strength: float) -> None:
-        self._floor = min_strength
+    def __init__(
+        self,
+        partition: Partition,
+        layout: Layout,
+        residuals: Callable[[Sequence[Query]], list[Residuals]],
+        min_strength: float,
+        cells_per_sample: Callable[[Query], float] | None,
+    ) -> None:
+        """`cells_per_sample` is given on a single map only."""
+        self._residuals, self._floor = residuals, min_strength
+        self._cells_per_sample = cells_per_sample
+        self._resolved: dict[Query, Indicator] = {}
         families: dict[int, SmoothingAxis] = {}
         cuts = {cut: None for pair in partition.tilings for cut in pair if cut}
         for cut in sorted(cuts, key=lambda cut: -cut.count):
@@ -58,8 +74,30 @@ class Resolver:
         seasons = (family.cut for family in families.values() if family.cut.over == "season")
         self._seasons = next((cut.labels for cut in seasons), None)
 
-    def resolve(self, residuals: Residuals, verdict: Verdict, inflation: float | None) -> Indicator:
-        """`inflation` is the number of cells per independent sample, on a single map only."""
+    def of(self, verdicts: Mapping[Query, Verdict]) -> list[Indicator]:
+        """The indicator of each query."""
+        pending = [
+            query
+            for query, verdict in verdicts.items()
+            if verdict.kind not in (Kind.STEADY, Kind.ABSENT) and query not in self._resolved
+        ]
+        for start in range(0, len(pending), _BATCH):
+            batch = pending[start : start + _BATCH]
+            for query, residuals in zip(batch, self._residuals(batch), strict=True):
+                self._resolved[query] = self._resolve(query, residuals, verdicts[query])
+        return [
+            self._resolved.get(query) or Indicator.constant(verdict.strength)
+            for query, verdict in verdicts.items()
+        ]
+
+    def state_shares(self, verdicts: Mapping[Query, Verdict]) -> dict[frozenset[int], float]:
+        """The share of the data in which each set of these queries, by position, is off."""
+        indicators = self.of(verdicts)
+        weight = max((each.weight for each in indicators), key=np.size, default=_EVERYWHERE)
+        return state_shares([indicator.probability for indicator in indicators], weight)
+
+    def _resolve(self, query: Query, residuals: Residuals, verdict: Verdict) -> Indicator:
+        inflation = self._cells_per_sample(query) if self._cells_per_sample else None
         residuals = residuals.steadied(self._seasons)
         only, *others = self._shapes
         if verdict.kind.changing and not others and only.line and not only.line.is_cycle:
@@ -92,14 +130,16 @@ def _summarise(
 ) -> Indicator:
     strength, fraction = verdict.strength, 1.0
     if verdict.kind.changing:
-        active = np.broadcast_to(found.probability > 0.5, residuals.weight.shape)
+        active = np.broadcast_to(found.probability > ACTIVE_ABOVE, residuals.weight.shape)
         fraction = min(float(residuals.weight[active].sum() / residuals.weight.sum()), 1.0)
         xx, yy = float(residuals.xx[active].sum()), float(residuals.yy[active].sum())
         if xx * yy > 0:
             # Where the sign reverses, the size is averaged and takes the sign of the larger part.
             size = (np.sign(found.strength) * residuals.xy)[active].sum() / math.sqrt(xx * yy)
             strength = math.copysign(min(size, 1.0), residuals.xy[active].sum())
-    return Indicator(found.strength, found.probability, over, float(strength), fraction)
+    return Indicator(
+        found.strength, found.probability, over, float(strength), fraction, residuals.weight
+    )
 
 
 def state_shares(
@@ -109,7 +149,9 @@ def state_shares(
     if not probabilities:
         return {frozenset(): 1.0}
     filled = weight > 0
-    off = np.array([np.broadcast_to(p <= 0.5, weight.shape)[filled] for p in probabilities])
+    off = np.array(
+        [np.broadcast_to(p <= ACTIVE_ABOVE, weight.shape)[filled] for p in probabilities]
+    )
     codes = np.ascontiguousarray(np.packbits(off, axis=0).T)
     keys = codes.view(f"V{codes.shape[1]}" if codes.shape[1] > 1 else np.uint8).ravel()
     _, first, state = np.unique(keys, return_index=True, return_inverse=True)

@@ -5,13 +5,13 @@ A hidden Markov model keeps the edges sharp.
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from xhccd._arrays import Floats, Labels
 from xhccd._indicators.residuals import BlockValues, Residuals, correlation
 from xhccd._indicators.smoothers import Sequence1D
 from xhccd._links import Kind, Verdict
+from xhccd._passes.compile import kernel
 
 # The median of the square of a standard normal variable.
 _MEDIAN_SQUARE = 0.455
@@ -63,7 +63,7 @@ _FIRST_SPELLS, _FIRST_LENGTH = 4, 30
 _LEAST_SHARE = 0.6
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def state_probabilities(score: Floats, weight: Floats, strengths: Floats, noise: float) -> Floats:
     """The chance (blocks, states) of each of some `strengths`, by Baum-Welch.
 

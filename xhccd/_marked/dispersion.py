@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from xhccd._arrays import Floats, Labels
+from xhccd._passes.compile import kernel
 
 # Fewer parts than this give no estimate of how the noise of two patches is related.
 _MIN_PARTS = 3
@@ -13,7 +13,7 @@ _MIN_PARTS = 3
 _SPARE_SAMPLES = 8
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def pseudo_values(z: Floats, weight: Floats, count: Floats, n_terms: int) -> tuple[Floats, Floats]:
     """Each part's own share of its block's score, and its weight (Busing et al., 1999).
 
@@ -37,7 +37,7 @@ def pseudo_values(z: Floats, weight: Floats, count: Floats, n_terms: int) -> tup
     return values, weights
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _dispersion(z: Floats, values: Floats, weights: Floats, spare: Floats, out: Floats) -> None:
     n_time, n_parts, n_patches = values.shape
     block_weight, filled = np.zeros((n_time, n_patches)), np.zeros((n_time, n_patches))
@@ -100,7 +100,7 @@ def _dispersion(z: Floats, values: Floats, weights: Floats, spare: Floats, out: 
     out[4] = max(squared / uncertainty, 1.0)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _sum_of_squared_products(rows: Floats) -> float:
     total = 0.0
     for r in range(len(rows)):
@@ -112,7 +112,7 @@ def _sum_of_squared_products(rows: Floats) -> float:
     return total
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def dispersions(z: Floats, moments: Floats, shapes: Labels, n_terms: int) -> Floats:
     """Compare the variance between block scores with the jackknife's, level by level.
 

@@ -6,12 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
 from xhccd._marked.error_model import Parts
+from xhccd._passes.compile import kernel
 
 # Shares of the data that are tried as the weakest and as the strongest part.
 _SHARES = np.array([0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8])
@@ -67,7 +67,7 @@ def _search(candidates: Sequence[tuple[Parts, Floats, Floats]]) -> Extreme | Non
     return best
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _lowest_set(
     order: NDArray[np.int64],
     forecast: Floats,
@@ -98,7 +98,7 @@ def _lowest_set(
     return best
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _estimate(
     row_sum: Floats, row_weight: Floats, information: float, inflation: float
 ) -> tuple[float, float, float]:

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 from functools import partial
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats, Labels
-from xhccd._marked.scores import block_scores, moment_matrix
+from xhccd._marked.scores import block_scores
 from xhccd._moments import MomentTable
+from xhccd._moments.terms import entries
+from xhccd._passes.compile import kernel
 
 # A run has this many steps, and this many a term, which keeps the bias of its regression small.
 _RUN_STEPS = 24
@@ -34,8 +35,8 @@ def finest_block_mean(
 
 
 def _sums(terms: Labels, lengths: Floats, slab: Floats, where: NDArray[np.bool_]) -> Floats:
-    entries = moment_matrix(np.arange(len(slab)), terms)[np.tril_indices(len(terms))]
-    runs = _runs(slab, np.append(entries, len(slab) - 1), lengths, np.ascontiguousarray(where))
+    used = entries(terms)[np.tril_indices(len(terms))]
+    runs = _runs(slab, np.append(used, len(slab) - 1), lengths, np.ascontiguousarray(where))
     z = block_scores(runs.reshape(len(runs), -1), np.arange(len(terms)), 0, runs[0].size, -1)[0]
     scored = np.isfinite(z).reshape(runs[0].shape)
     weight = runs[0] * scored
@@ -43,8 +44,8 @@ def _sums(terms: Labels, lengths: Floats, slab: Floats, where: NDArray[np.bool_]
     return np.array([weight * correlation, weight]).sum(axis=1)
 
 
-@numba.njit(cache=True, nogil=True)
-def _runs(slab: Floats, entries: Labels, lengths: Floats, where: NDArray[np.bool_]) -> Floats:
+@kernel()
+def _runs(slab: Floats, used: Labels, lengths: Floats, where: NDArray[np.bool_]) -> Floats:
     """Sum each patch's chosen time blocks into runs of length one. A remainder joins the last."""
     n_blocks, n_patches = where.shape
     run = np.full(where.shape, -1)
@@ -58,9 +59,9 @@ def _runs(slab: Floats, entries: Labels, lengths: Floats, where: NDArray[np.bool
                     count, filled = count + 1, 0.0
         for block in range(n_blocks):
             run[block, patch] = min(run[block, patch], count - 1)
-    sums = np.zeros((len(entries), int(lengths.sum()) + 1, n_patches))
-    for i in range(len(entries)):
-        source, into = slab[entries[i]], sums[i]
+    sums = np.zeros((len(used), int(lengths.sum()) + 1, n_patches))
+    for i in range(len(used)):
+        source, into = slab[used[i]], sums[i]
         for block in range(n_blocks):
             for patch in range(n_patches):
                 if run[block, patch] >= 0:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Set
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
@@ -21,8 +20,9 @@ from xhccd._marked.error_model import SAMPLES_PER_TERM, Heterogeneity, Parts, Po
 from xhccd._marked.finest_blocks import finest_block_mean
 from xhccd._marked.fit_bias import FitBias
 from xhccd._marked.scales import Scales
-from xhccd._marked.scores import block_scores, terms_of
+from xhccd._marked.scores import block_scores
 from xhccd._moments import MomentTable
+from xhccd._passes.compile import kernel
 
 # Steps that a block needs beyond its terms without space axes, which count once per step.
 _SPARE_STEPS = 8
@@ -53,11 +53,12 @@ class JackknifeErrors:
         for i, (level, unit) in enumerate(zip(levels, scales.units, strict=True)):
             for row, labels in enumerate((unit[pieces], unit[pieces] // level.n_parts)):
                 self._run[row, i] = len(used) / (1 + np.count_nonzero(labels[1:] != labels[:-1]))
-        self._persistence = [self._autocorrelation(v) for v in range(table.n_variables)]
+        variables = {term.variable for term in table.terms.terms}
+        self._persistence = {v: self._autocorrelation(v) for v in variables}
         self._inflations: dict[float, Floats] = {}
 
     def pooled(self, query: Query) -> Pooled:
-        terms, scales = terms_of(query, self._table.n_variables), self.scales
+        terms, scales = self._table.terms.rows(query), self.scales
         z, _ = block_scores(scales.moments, terms, 0, scales.starts[1], -1)
         _, variance, _, _, dof = dispersions(z, scales.moments, self._shapes[:1], len(terms))[:, 0]
         if not variance > 0:
@@ -68,7 +69,7 @@ class JackknifeErrors:
         return Pooled(z[-1] - self._fit.bias(query), math.hypot(error, self._fit.error(query)), dof)
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
-        terms, scales = terms_of(query, self._table.n_variables), self.scales
+        terms, scales = self._table.terms.rows(query), self.scales
         z, ratio = block_scores(scales.moments, terms, 0, scales.starts[-1], scales.pooled)
         found = dispersions(z, scales.moments, self._shapes, len(terms))
         if self._indices:
@@ -104,9 +105,7 @@ class JackknifeErrors:
         return Parts(level, score, weight, information, at_most, at_least, ratio, inflation)
 
     def finest_block_mean(self, query: Query, where: NDArray[np.bool_]) -> float:
-        return finest_block_mean(
-            self._table, terms_of(query, self._table.n_variables), self._steps, where
-        )
+        return finest_block_mean(self._table, self._table.terms.rows(query), self._steps, where)
 
     def _untestable(self, query: Query) -> NDArray[np.bool_]:
         n_indices = sum(v in self._indices for v, _ in (query.x, query.y, *query.given))
@@ -130,15 +129,15 @@ class JackknifeErrors:
         return self._inflations[rho]
 
     def _autocorrelation(self, variable: int) -> float:
-        if self._table.max_lag == 0:
+        if self._table.terms.max_lag == 0:
             return 0.0
-        terms = terms_of(Query((variable, 1), (variable, 0), ()), self._table.n_variables)
+        terms = self._table.terms.rows(Query((variable, 1), (variable, 0), ()))
         pooled = self.scales.pooled
         z = block_scores(self.scales.moments, terms, pooled, pooled + 1, -1)[0][0]
         return 0.0 if math.isnan(z) else math.tanh(z)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _either_side(score: Floats, weight: Floats, reach: int) -> tuple[Floats, Floats]:
     """The larger and the smaller of the mean scores just before and just after each row."""
     n_rows, n_patches = score.shape

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +11,7 @@ from xhccd._arrays import Floats, Labels
 from xhccd._blocks import BlockLabelling, Partition
 from xhccd._blocks.partition import MIN_PARTS
 from xhccd._moments import MomentTable
+from xhccd._passes.compile import kernel
 
 # Replicates over all the time blocks of a level, and their most per block. More give the F test
 # more degrees of freedom, but each costs a score per patch.
@@ -62,6 +62,11 @@ class Scales:
         """The column of all samples together."""
         return int(self.starts[1]) - 1
 
+    @property
+    def whole(self) -> Floats:
+        """The moments of all samples together."""
+        return self.moments[:, self.pooled]
+
     def blocks_of(self, units: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
         """The finest blocks that lie in some of a level's units (times, patches)."""
         times, patches = self.units[level], self.patches(level)
@@ -105,7 +110,7 @@ def build_scales(table: MomentTable, partition: Partition) -> Scales:
     return Scales(tuple(levels), starts, moments, units, partition)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _leave_out(parts: Floats, n_time: int, n_parts: int, start: int, moments: Floats) -> None:
     """Fill a level's columns from the sums of its units. The last units may be missing."""
     n_units, n_patches, per_block = parts.shape[1], parts.shape[2], max(n_parts, 1)

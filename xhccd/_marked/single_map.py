@@ -12,9 +12,10 @@ from xhccd._arrays import Floats
 from xhccd._blocks.partition import block_centres
 from xhccd._links import Query
 from xhccd._marked.error_model import SAMPLES_PER_TERM, Heterogeneity, Parts, Pooled
-from xhccd._marked.paper import Samples
 from xhccd._marked.scales import Scales
-from xhccd._marked.scores import block_scores, moment_matrix, terms_of
+from xhccd._marked.scores import block_scores
+from xhccd._moments import Samples, Terms
+from xhccd._moments.regression import slopes
 from xhccd.patterns import Layout
 
 # Effective samples beyond its terms that a block needs for its score to be near normal.
@@ -27,10 +28,11 @@ _NEIGHBOURS = 4
 class MapErrors:
     """Errors from the effective sample size, which the residuals' autocorrelations give."""
 
-    def __init__(self, scales: Scales, samples: Samples, layout: Layout) -> None:
-        self.scales = scales
+    def __init__(self, scales: Scales, terms: Terms, samples: Samples, layout: Layout) -> None:
+        self.scales, self._terms = scales, terms
         used = samples.targets
-        self._samples = np.vstack([np.ones(len(used)), samples.values[:, 0, 0, used]])
+        variables = [term.variable for term in terms.terms]
+        self._samples = np.vstack([np.ones(len(used)), samples.values[variables, 0, 0][:, used]])
         self._pixel, self._shape = _raster(layout, used)
         self._padded = [fft.next_fast_len(n + n // 2 + 1, real=True) for n in self._shape]
         self._pairs = self._lagged_sums(self._samples[0]).round()
@@ -42,7 +44,7 @@ class MapErrors:
         self._inflations: dict[Query, Floats] = {}
 
     def pooled(self, query: Query) -> Pooled:
-        terms = terms_of(query, len(self._samples) - 1)
+        terms = self._terms.rows(query)
         z = block_scores(self.scales.moments, terms, 0, 1, -1)[0][0]
         dof = len(self._pixel) / self.inflation(query)[0] - len(terms)
         if math.isnan(z) or dof < 1:
@@ -50,7 +52,7 @@ class MapErrors:
         return Pooled(z, dof**-0.5, math.inf)
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
-        scales, terms = self.scales, terms_of(query, len(self._samples) - 1)
+        scales, terms = self.scales, self._terms.rows(query)
         z, ratio = block_scores(scales.moments, terms, 0, scales.starts[-1], scales.pooled)
         p_values, signal_variance, means = np.full((3, len(scales.levels)), np.nan)
         heterogeneity = Heterogeneity(
@@ -97,13 +99,16 @@ class MapErrors:
         """The finest patches of a map are too small to have a correlation."""
         return math.nan
 
+    def cells_per_sample(self, query: Query) -> float:
+        """Cells per independent sample, on the whole map."""
+        return float(self.inflation(query)[0])
+
     def inflation(self, query: Query) -> Floats:
         """Cells per independent sample, in the blocks of each level."""
         if query not in self._inflations:
-            terms = terms_of(query, len(self._samples) - 1)
-            matrix = moment_matrix(self.scales.moments[:, 0], terms)
-            slopes = np.linalg.lstsq(matrix[:-2, :-2], matrix[:-2, -2:], rcond=None)[0]
-            residuals = self._samples[terms[-2:]] - slopes.T @ self._samples[terms[:-2]]
+            terms = self._terms.rows(query)
+            fit = slopes(self.scales.moments[:, :1], terms)[..., 0]
+            residuals = self._samples[terms[-2:]] - fit @ self._samples[terms[:-2]]
             x, y = (self._lagged_sums(row) / max(row @ row, 1e-300) for row in residuals)
             products = x * y * len(self._pixel) / np.where(self._pairs > 0, self._pairs, np.inf)
             found = []

@@ -1,8 +1,17 @@
-"""The second pass over the data: cross-products of all lagged variables, per block."""
+"""The terms, the table of their products in each block, and the one regression on it."""
 
-from xhccd._moments.build import moment_table
-from xhccd._moments.products import n_entries
-from xhccd._moments.samples import load_samples
+from xhccd._moments.build import moment_table, target_steps
+from xhccd._moments.samples import Samples, load_samples, select_samples
 from xhccd._moments.table import MomentTable
+from xhccd._moments.terms import Term, Terms
 
-__all__ = ["MomentTable", "load_samples", "moment_table", "n_entries"]
+__all__ = [
+    "MomentTable",
+    "Samples",
+    "Term",
+    "Terms",
+    "load_samples",
+    "moment_table",
+    "select_samples",
+    "target_steps",
+]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from xhccd._arrays import Floats, Labels
+from xhccd._passes.compile import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +21,31 @@ class Partial:
     sums: Floats
 
 
-def add_partials(
-    n_entries: int, blocks: Labels, patches: Labels, parts: Iterable[Partial]
-) -> Partial:
-    """Add parts whose labels are among `blocks` and `patches`."""
-    sums = np.zeros((n_entries, len(blocks), len(patches)))
+def add_partials(parts: Sequence[Partial]) -> Partial:
+    blocks = np.unique(np.concatenate([part.blocks for part in parts]))
+    return _added(parts, blocks, np.unique(np.concatenate([part.patches for part in parts])))
+
+
+def spread_out(n_blocks: int, patches: slice, part: Partial) -> Floats:
+    """The sums of all time blocks in a range of patches, zero where the part has none."""
+    if part.sums.shape[1:] == (n_blocks, patches.stop - patches.start):
+        return part.sums
+    return _added([part], np.arange(n_blocks), np.arange(patches.start, patches.stop)).sums
+
+
+def _added(parts: Sequence[Partial], blocks: Labels, patches: Labels) -> Partial:
+    sums = np.zeros((len(parts[0].sums), len(blocks), len(patches)))
     for part in parts:
-        scatter(
-            part.sums, blocks.searchsorted(part.blocks), patches.searchsorted(part.patches), sums
-        )
+        rows, columns = blocks.searchsorted(part.blocks), patches.searchsorted(part.patches)
+        scatter(part.sums, rows, columns, sums)
     return Partial(blocks, patches, sums)
+
+
+def touched(labels: Labels) -> tuple[Labels, Labels]:
+    """The distinct labels other than -1, and each label's place among them, or -1."""
+    seen = np.bincount(labels + 1) > 0
+    seen[0] = False
+    return np.flatnonzero(seen) - 1, (np.cumsum(seen, dtype=np.intp) - 1)[labels + 1]
 
 
 def restrict(patches: slice, part: Partial) -> Partial:
@@ -39,7 +54,7 @@ def restrict(patches: slice, part: Partial) -> Partial:
     return Partial(part.blocks, part.patches[own], np.ascontiguousarray(part.sums[..., own]))
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def scatter(sums: Floats, rows: Labels, columns: Labels, out: Floats) -> None:
     """Add `sums[:, a, c]` to `out[:, rows[a], columns[c]]`, skipping labels of -1."""
     n = len(columns)

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xhccd._anomalies.model import Model
-from xhccd._arrays import Floats, Labels
+from xhccd._anomalies.model import Clock, Model
+from xhccd._arrays import Floats, Indices, Labels
 from xhccd._moments.partial import Partial
 from xhccd._moments.presence import Presence, summarise_presence
-from xhccd._moments.products import add_moments, n_entries
-from xhccd._passes.strips import open_views, plan_strips, read_strip
+from xhccd._moments.products import add_moments
+from xhccd._moments.terms import Term, Terms
+from xhccd._passes.run import Piece
+from xhccd._passes.strips import StripReader
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +23,13 @@ class Where:
 
     shape: tuple[int, ...]
     model: Model
+    """These two are of all that is read, the margin included."""
     patches: Labels
     """The patches that the box touches."""
-    order: Labels
-    """The series, sorted by patch."""
+    order: Indices
+    """The box's series, sorted by patch."""
+    series: Mapping[tuple[int, ...], Indices]
+    """In that order, for each offset: the series that lies there among those read, or -1."""
     places: Labels
     """In that order: each series' place in `patches`, or -1."""
     root_area: Floats
@@ -37,46 +40,33 @@ class Where:
 class When:
     """What a piece needs to know about its span of steps."""
 
-    max_lag: int
-    basis: Floats
-    """Starts `max_lag` steps before the span."""
+    clock: Clock
+    """Starts as many steps before the span as the longest lag."""
     blocks: Labels
     """The time blocks that the span touches."""
     places: Labels
     """Each step's place in `blocks`, or -1."""
 
 
-def piece_moments(
-    keep_map: bool, where: Where, when: When, blocks: Sequence[Any], halo: Sequence[Any] = ()
-) -> tuple[Partial, Presence]:
-    """Sum one piece. `blocks` holds the variables, then the mask if there is one.
-
-    `halo` holds the variables' `max_lag` steps before the piece, except at the record's start.
-    """
-    n_steps, n_series, max_lag = len(when.places), len(where.order), when.max_lag
-    n_variables = where.model.curves.shape[-2]
-    views = open_views(blocks[:n_variables], where.shape)
-    earlier = open_views(halo, where.shape)
+def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, Presence]:
+    """Sum one piece, whose arrays are the variables and then the mask if there is one."""
+    where, when = piece.where, piece.when
+    n_steps, n_series, n_variables = len(when.places), len(where.order), where.model.n_variables
     selected = np.ones((n_steps, n_series), bool)
-    if len(blocks) > n_variables:
-        selected.reshape(n_steps, *where.shape)[:] = np.swapaxes(blocks[-1], 0, 1)
-        selected = selected.take(where.order, axis=1)
-    table = np.zeros((n_entries(n_variables, max_lag), len(when.blocks), len(where.patches)))
-    windows, batches = plan_strips(n_steps, n_series, n_variables)
-    buffer = np.empty((windows[0].stop + max_lag) * batches[0].stop * n_variables)
-    for batch in batches:
-        series = where.order[batch]
-        for window in windows:
-            n_rows = window.stop - window.start + max_lag
-            strip = buffer[: n_rows * len(series) * n_variables].reshape(n_rows, len(series), -1)
-            before = max(0, max_lag - window.start)
-            strip[:before] = np.nan
-            read_strip(earlier, series, window.start, strip[:before])
-            read_strip(views, series, window.start + before - max_lag, strip[before:])
-            where.model.standardise(strip, series, when.basis[window.start : window.stop + max_lag])
+    if len(piece.arrays) > n_variables:
+        mask = np.broadcast_to(np.swapaxes(piece.arrays[-1], 0, 1), (n_steps, *where.shape))
+        selected = mask.reshape(n_steps, -1).take(where.series[()], axis=1).astype(bool, copy=False)
+    reader = StripReader(
+        piece.arrays[:n_variables], where.shape, n_steps, piece.earlier[:n_variables], terms.max_lag
+    )
+    factors = _factors(terms)
+    table = np.zeros((terms.n_entries, len(when.blocks), len(where.patches)))
+    for batch in reader.batches(n_series):
+        for window in reader.windows:
             chosen = np.ascontiguousarray(selected[window, batch])
             add_moments(
-                strip,
+                _channels(terms, reader, where, when, batch, window),
+                factors,
                 chosen,
                 when.places[window],
                 where.places[batch],
@@ -88,8 +78,38 @@ def piece_moments(
     return Partial(when.blocks, where.patches, table), presence
 
 
-def touched(labels: NDArray[np.integer]) -> tuple[Labels, Labels]:
-    """The distinct labels other than -1, and each label's place among them, or -1."""
-    seen = np.bincount(labels + 1) > 0
-    seen[0] = False
-    return np.flatnonzero(seen) - 1, (np.cumsum(seen, dtype=np.intp) - 1)[labels + 1]
+def _channels(
+    terms: Terms, reader: StripReader, where: Where, when: When, batch: slice, window: slice
+) -> Floats:
+    """A strip (step, series, channel) that starts with the steps that the lags need."""
+    clock = when.clock.during(slice(window.start, window.stop + terms.max_lag))
+
+    def anomalies(offset: tuple[int, ...]) -> Floats:
+        series = where.series[offset][batch]
+        strip = reader.read(series, window)
+        where.model.standardise(strip, series, clock)
+        if offset:
+            strip[:, series < 0] = np.nan
+        return strip
+
+    if terms.channels == tuple(map(Term, range(where.model.n_variables))):
+        return anomalies(())
+    channels = np.empty((len(clock), batch.stop - batch.start, len(terms.channels)))
+    for offset in where.series:
+        strip = anomalies(offset)
+        for place, channel in enumerate(terms.channels):
+            if channel.offset == offset:
+                values = strip[..., channel.variable]
+                channels[..., place] = channel.curve(values) if channel.curve else values
+                channels[..., place][np.isnan(values)] = np.nan
+    return channels
+
+
+def _factors(terms: Terms) -> Indices:
+    """For each term, the channel and lag of its two factors. A channel of -1 is none."""
+    found = np.full((len(terms.terms), 2, 2), -1, np.intp)
+    channels = {channel: place for place, channel in enumerate(terms.channels)}
+    for into, term in zip(found, terms.terms, strict=True):
+        for place, factor in enumerate(term.factors):
+            into[place] = channels[replace(factor, lag=0)], factor.lag
+    return found

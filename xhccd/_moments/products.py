@@ -1,13 +1,12 @@
-"""The kernel that sums cross-products of lagged anomalies into blocks."""
+"""The kernel that sums cross-products of terms into blocks."""
 
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
-from xhccd._passes.algebra import REORDER
+from xhccd._passes.compile import REORDER, kernel
 
 # Samples multiplied at once: with 16 terms they fill a 32 kB L1 cache.
 BATCH = 256
@@ -15,34 +14,30 @@ BATCH = 256
 LANES = 8
 
 
-def n_entries(n_variables: int, max_lag: int) -> int:
-    """Entries per block: the lower triangle of the terms' cross-products, then the count."""
-    n_terms = 1 + n_variables * (max_lag + 1)
-    return n_terms * (n_terms + 1) // 2 + 1
-
-
-@njit(cache=True, nogil=True, fastmath=REORDER)
+@kernel(fastmath=REORDER)
 def add_moments(
     strip: Floats,
+    factors: NDArray[np.intp],
     selected: NDArray[np.bool_],
     blocks: NDArray[np.intp],
     patches: NDArray[np.intp],
     root_area: Floats,
     table: Floats,
 ) -> None:
-    """Add a strip (step, series, variable) to a table (entry, block, patch).
+    """Add a strip (step, series, channel) to a table (entry, block, patch).
 
     The strip starts `max_lag` steps before the targets that `selected` (step, series) and `blocks`
-    describe. Series of one patch are adjacent. Where a variable is missing, `selected` is cleared.
+    describe. Series of one patch are adjacent. Where a channel is missing, `selected` is cleared.
+    `factors` holds the channel and lag of each term's two factors; a channel of -1 is none.
     """
-    n_rows, n_series, n_variables = strip.shape
+    n_rows, n_series, n_channels = strip.shape
     n_steps = len(blocks)
     max_lag = n_rows - n_steps
-    n_terms = 1 + n_variables * (max_lag + 1)
+    n_terms = 1 + len(factors)
     padded = (n_terms + 3) // 4 * 4
     design, products = np.zeros((padded, BATCH)), np.zeros((padded, padded))
     # One patch's values, step by step, so that a block is a range and a lag is an offset.
-    values = np.empty((n_variables, n_rows * n_series))
+    values = np.empty((n_channels, n_rows * n_series))
     weights = np.empty(n_steps * n_series)
     streak = np.empty(n_series, np.intp)
     last = 0
@@ -63,7 +58,7 @@ def add_moments(
             count = 0
             for begin in range(start * width, stop * width, BATCH):
                 size = min(BATCH, stop * width - begin)
-                used = _fill_design(values, weights, begin, size, width, max_lag, design)
+                used = _fill_design(values, factors, weights, begin, size, width, max_lag, design)
                 if used:
                     _multiply(design, (size + LANES - 1) // LANES * LANES, count > 0, products)
                     count += used
@@ -76,7 +71,7 @@ def add_moments(
                 table[entry, block, patch] += count
 
 
-@njit(cache=True, nogil=True, fastmath=REORDER)
+@kernel(fastmath=REORDER)
 def _lay_out(
     strip: Floats,
     first: int,
@@ -106,9 +101,16 @@ def _lay_out(
                 selected[step, s] &= complete
 
 
-@njit(cache=True, nogil=True, fastmath=REORDER)
+@kernel(fastmath=REORDER)
 def _fill_design(
-    values: Floats, weights: Floats, begin: int, size: int, width: int, max_lag: int, design: Floats
+    values: Floats,
+    factors: NDArray[np.intp],
+    weights: Floats,
+    begin: int,
+    size: int,
+    width: int,
+    max_lag: int,
+    design: Floats,
 ) -> int:
     """Write weighted terms (term, sample), padded with zeros. Return how many samples count."""
     used = 0
@@ -117,20 +119,20 @@ def _fill_design(
         used += weights[np.uintp(begin + s)] > 0
     if not used:
         return 0
-    term = 0
-    for lag in range(max_lag + 1):
-        origin = begin + (max_lag - lag) * width
-        for v in range(len(values)):
-            term += 1
-            for s in range(size):
-                design[term, s] = values[v, np.uintp(origin + s)] * weights[np.uintp(begin + s)]
+    for term in range(len(factors)):
+        v, origin = factors[term, 0, 0], begin + (max_lag - factors[term, 0, 1]) * width
+        for s in range(size):
+            design[term + 1, s] = values[v, np.uintp(origin + s)] * weights[np.uintp(begin + s)]
+        v, origin = factors[term, 1, 0], begin + (max_lag - factors[term, 1, 1]) * width
+        for s in range(size if v >= 0 else 0):
+            design[term + 1, s] *= values[v, np.uintp(origin + s)]
     for s in range(size, (size + LANES - 1) // LANES * LANES):
-        for i in range(term + 1):
+        for i in range(len(factors) + 1):
             design[i, s] = 0.0
     return used
 
 
-@njit(cache=True, nogil=True, fastmath=REORDER)
+@kernel(fastmath=REORDER)
 def _multiply(design: Floats, size: int, add: bool, products: Floats) -> None:
     """The lower triangle of `design @ design.T`, in 4 x 4 squares that stay in registers."""
     for i in range(0, len(design), 4):

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
-from xhccd._moments.partial import n_groups, pool_slab, scatter
-from xhccd._moments.piece import touched
+from xhccd._moments.partial import n_groups, pool_slab, scatter, touched
+from xhccd._moments.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +36,10 @@ class Slab:
 
 @dataclass(frozen=True, eq=False)
 class MomentTable:
-    """Area-weighted cross-products of the standardised anomalies, (entry, time block, patch).
-
-    Term 0 is the intercept, and variable v at lag l is term `1 + l * n_variables + v`. Terms
-    i >= j make entry `i * (i + 1) // 2 + j`. The last entry is the number of samples.
-    """
+    """Area-weighted cross-products of the terms, (entry, time block, patch)."""
 
     shape: tuple[int, int, int]
-    n_variables: int
-    max_lag: int
+    terms: Terms
     slabs: tuple[Slab, ...]
     step_has_data: NDArray[np.bool_]
     """For each step: some sample is selected by the mask and has all variables at lag 0."""

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from xhccd._arrays import Floats
-
-# Lets sums be vectorised, but keeps NaN and infinity meaningful.
-REORDER = {"reassoc", "contract"}
+from xhccd._passes.compile import REORDER, kernel
 
 
-@njit(cache=True, nogil=True, fastmath=REORDER)
+@kernel(fastmath=REORDER)
 def add_product(out: Floats, left: Floats, right: Floats) -> None:
     """Add `left @ right` to `out`, four rows of `right` at a time."""
     inner, width = right.shape
@@ -33,7 +30,7 @@ def add_product(out: Floats, left: Floats, right: Floats) -> None:
                 out[i, j] += a * right[k, j]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def factorise(gram: Floats, tolerance: float, lower: Floats) -> int:
     """Cholesky factor of a Gram matrix, given by its lower triangle. Return the rank.
 
@@ -55,7 +52,7 @@ def factorise(gram: Floats, tolerance: float, lower: Floats) -> int:
     return rank
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def solve(lower: Floats, vector: Floats) -> float:
     """Solve the normal equations in place. Return the sum of squares that the fit explains."""
     explained = 0.0

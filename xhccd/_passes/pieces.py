@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from xhccd._input.fields import Fields
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Box:
 
     position: tuple[int, ...]
     sides: tuple[slice, ...]
+    """The last may run past either end of the grid, and on round the globe."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,7 +64,22 @@ class Box:
 
     def select(self, array: NDArray[Any]) -> NDArray[Any]:
         """From an array (member, *space, ...), the box's part as (series, ...)."""
-        return np.ascontiguousarray(array[self.sides]).reshape(-1, *array.shape[len(self.sides) :])
+        axis, last = len(self.sides) - 1, self.sides[-1]
+        if last.start < 0 or last.stop > array.shape[axis]:
+            part = array[self.sides[:-1]].take(range(last.start, last.stop), axis, mode="wrap")
+        else:
+            part = np.ascontiguousarray(array[self.sides])
+        return part.reshape(-1, *array.shape[len(self.sides) :])
+
+    def locate(self, inner: Box, offset: tuple[int, ...]) -> NDArray[np.intp]:
+        """For each series of a box within this one, the series so many cells away, or -1."""
+        flat, inside = np.zeros(1, np.intp), np.ones(1, bool)
+        shifts = (0, *offset) if offset else (0,) * len(self.sides)
+        for side, own, shift, n in zip(inner.sides, self.sides, shifts, self.shape, strict=True):
+            along = np.arange(side.start, side.stop) + shift - own.start
+            flat = (flat[:, None] * n + along).ravel()
+            inside = (inside[:, None] & (along >= 0) & (along < n)).ravel()
+        return np.where(inside, flat, -1)
 
     def cells(self, space: tuple[int, ...]) -> NDArray[np.intp]:
         """The flat index on the whole grid of each cell."""
@@ -90,6 +109,10 @@ class Chunking:
         del axes[TIME]
         return [Box(*zip(*sides, strict=True)) for sides in itertools.product(*axes)]
 
+    def box_at(self, position: tuple[int, ...]) -> Box:
+        counts = [len(sizes) for axis, sizes in enumerate(self.chunks) if axis != TIME]
+        return self.boxes[int(np.ravel_multi_index(position, counts))]
+
     def assemble(self, parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Put each box's array (series, ...) into one array (member, *space, ...)."""
         rest = parts[0].shape[1:]
@@ -102,6 +125,20 @@ class Chunking:
 def is_lazy(array: Any) -> bool:
     """Tell a dask array without importing dask."""
     return hasattr(array, "__dask_graph__")
+
+
+def on_cluster(arrays: Sequence[Any]) -> bool:
+    """Whether a pass over these arrays would run on a dask.distributed cluster."""
+    if "distributed" not in sys.modules or not any(map(is_lazy, arrays)):
+        return False
+    from xhccd._passes.tasks import client_of
+
+    return client_of(arrays) is not None
+
+
+def full_shape(fields: Fields) -> tuple[int, ...]:
+    """The shape that every variable broadcasts to."""
+    return (fields.n_members, len(fields.steps), *fields.cells.shape)
 
 
 def cut(array: Any, box: Box, span: slice) -> Any:

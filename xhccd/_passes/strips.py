@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import TIME, even_slices
 
 # netCDF's default fill value is 9.97e36, and files often fail to declare it.
@@ -21,7 +21,7 @@ STRIP_VALUES = 2**17
 # Steps in a strip of a grid. Long rows are read from memory two or three times faster than short
 # ones (measured), but with fewer steps the lags' halo and each series' set-up take over.
 STRIP_STEPS = 48
-# Bits of the flags that `read_strip` returns.
+# Bits of the flags of a `StripReader`.
 HAS_FILL, HAS_INFINITY = 1, 2
 
 
@@ -41,7 +41,7 @@ def open_views(chunks: Sequence[Any], shape: tuple[int, ...]) -> list[StridedVie
     views = []
     starts: dict[tuple[int, ...], NDArray[np.intp]] = {}
     for chunk in chunks:
-        array = _as_float(chunk)
+        array = as_float(chunk)
         strides = [
             stride // array.itemsize if n > 1 else 0
             for stride, n in zip(array.strides, array.shape, strict=True)
@@ -58,20 +58,47 @@ def open_views(chunks: Sequence[Any], shape: tuple[int, ...]) -> list[StridedVie
     return views
 
 
-def plan_strips(n_steps: int, n_series: int, n_variables: int) -> tuple[list[slice], list[slice]]:
-    """Cut a piece into windows of steps and batches of series."""
-    windows = even_slices(n_steps, max(STRIP_STEPS, STRIP_VALUES // (n_series * n_variables)))
-    return windows, even_slices(n_series, max(1, STRIP_VALUES // (windows[0].stop * n_variables)))
+class StripReader:
+    """Reads a piece one strip at a time: a window of its steps for a batch of its series."""
 
+    def __init__(
+        self,
+        arrays: Sequence[Any],
+        shape: tuple[int, ...],
+        n_steps: int,
+        earlier: Sequence[Any] = (),
+        halo: int = 0,
+    ) -> None:
+        """`shape` is that of the box. `earlier` holds the `halo` steps before, if there are any."""
+        self.views, self._earlier = open_views(arrays, shape), open_views(earlier, shape)
+        self.flags = np.zeros(len(arrays), np.int64)
+        """For each variable: HAS_FILL and HAS_INFINITY, in all that was read."""
+        self._n_series, self._halo = math.prod(shape), halo
+        per_step = self._n_series * len(arrays)
+        self.windows = even_slices(n_steps, max(STRIP_STEPS, STRIP_VALUES // per_step))
+        self._width = max(1, STRIP_VALUES // (self.windows[0].stop * len(arrays)))
+        widest = min(self._width, self._n_series)
+        self._buffer = np.empty((self.windows[0].stop + halo) * widest * len(arrays))
 
-def read_strip(
-    views: Sequence[StridedView], series: Any, first_step: int, out: NDArray[np.float64]
-) -> list[int]:
-    """Fill `out`, with NaN for fill values and infinities. Return each variable's flags."""
-    return [
-        _gather(s.memory, s.starts[series] + first_step * s.stride, s.stride, variable, out)
-        for variable, s in enumerate(views)
-    ]
+    def batches(self, n_series: int | None = None) -> list[slice]:
+        """Cut the box's series, or a list of so many of them."""
+        return even_slices(n_series or self._n_series, self._width)
+
+    def read(self, series: Any, window: slice) -> NDArray[np.float64]:
+        """The halo and the window, with NaN for what is missing. The next call overwrites it."""
+        count = series.stop - series.start if isinstance(series, slice) else len(series)
+        shape = (self._halo + window.stop - window.start, count, len(self.views))
+        strip = self._buffer[: math.prod(shape)].reshape(shape)
+        before = max(0, self._halo - window.start)
+        strip[:before] = np.nan
+        for views, first, out in (
+            (self._earlier, window.start, strip[:before]),
+            (self.views, window.start + before - self._halo, strip[before:]),
+        ):
+            for variable, view in enumerate(views):
+                starts = view.starts[series] + first * view.stride
+                self.flags[variable] |= _gather(view.memory, starts, view.stride, variable, out)
+        return strip
 
 
 def read_points(views: Sequence[StridedView], series: Any, steps: Any) -> NDArray[np.float64]:
@@ -83,7 +110,8 @@ def read_points(views: Sequence[StridedView], series: Any, steps: Any) -> NDArra
     return out.reshape(*shape, len(views))
 
 
-def _as_float(chunk: Any) -> NDArray[Any]:
+def as_float(chunk: Any) -> NDArray[Any]:
+    """The chunk itself if the kernels can read it, else a copy that they can."""
     if isinstance(chunk, np.ma.MaskedArray):
         return np.ma.filled(chunk.astype(np.float64), np.nan)
     array = np.asarray(chunk)
@@ -104,7 +132,7 @@ def _flat_memory(array: NDArray[Any], strides: list[int]) -> tuple[NDArray[Any],
     return memory, -sum(r for r in reach if r < 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _gather(
     memory: NDArray[Any], starts: NDArray[np.intp], stride: int, variable: int, out: NDArray[Any]
 ) -> int:

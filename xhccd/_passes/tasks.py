@@ -1,4 +1,7 @@
-"""Build and run the dask graph of a pass. Imported only for lazy input."""
+"""Build and run the dask graph of a pass. Imported only for lazy input.
+
+All that relies on dask's inner workings is in this file.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +12,22 @@ from typing import Any
 
 import dask
 import dask.array as da
-import numpy as np
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
-from xhccd._passes.pieces import TIME, Box, Chunking, cut, is_lazy
+from xhccd._passes.pieces import Box, Chunking, cut, is_lazy
 from xhccd._passes.progress import progress_bar
 
 Key = Hashable
+
+
+def client_of(arrays: Sequence[Any]) -> Any | None:
+    """The dask.distributed client that would compute these arrays, if any."""
+    owner = getattr(get_scheduler(collections=list(filter(is_lazy, arrays))), "__self__", None)
+    distributed = sys.modules.get("distributed")
+    return owner if distributed and isinstance(owner, distributed.Client) else None
 
 
 class TaskGraph:
@@ -37,17 +46,15 @@ class TaskGraph:
         merged = HighLevelGraph.merge(*(array.__dask_graph__() for array in lazy))
         keys = list(flatten([array.__dask_keys__() for array in lazy]))
         self._tasks = dict(da.Array.__dask_optimize__(merged, keys))
-
-    @property
-    def client(self) -> Any | None:
-        """The dask.distributed client that will run the tasks, if any."""
-        owner = getattr(self._get, "__self__", None)
-        distributed = sys.modules.get("distributed")
-        return owner if distributed and isinstance(owner, distributed.Client) else None
+        self._client = client_of(lazy)
+        self._pieces: list[Key] = []
 
     def add(self, name: str, function: Callable[..., Any], *inputs: Any) -> Key:
         """Add a task whose arguments are the results of other tasks, or lists of them."""
-        return self._put(name, (function, *inputs))
+        key = self._put(name, (function, *inputs))
+        if name == "piece":
+            self._pieces.append(key)
+        return key
 
     def constant(self, value: Any) -> Key:
         """Hold an array or an object (not a tuple or list) once, however many tasks use it.
@@ -71,22 +78,23 @@ class TaskGraph:
             for array in self._arrays
         ]
 
-    def compute(self, keys: list[Key], pieces: list[Key], title: str | None) -> list[Any]:
-        """Run on the active scheduler and return the results. The bar counts `pieces`."""
-        if self.client is not None:
-            return self.client.gather(self.submit(keys, pieces, title))
-        counted = set(pieces)
+    def compute(self, keys: list[Key], remote: Sequence[bool], title: str | None) -> list[Any]:
+        """Run on the active scheduler. On a cluster, the `remote` results come as futures."""
+        if self._client is not None:
+            futures = zip(self._submit(keys, title), remote, strict=True)
+            return [future if stays else future.result() for future, stays in futures]
+        counted = set(self._pieces)
         tasks, _ = dask.optimization.cull(self._tasks, keys)
-        with progress_bar(title, len(pieces)) as advance:
+        with progress_bar(title, len(counted)) as advance:
             bar = (None, None, None, lambda key, *_: key in counted and advance(), None)
             return list(self._get(tasks, keys, callbacks=[*Callback.active, bar]))
 
-    def submit(self, keys: list[Key], pieces: list[Key], title: str | None) -> list[Any]:
+    def _submit(self, keys: list[Key], title: str | None) -> list[Any]:
         """Run on the cluster and return finished futures, which it recomputes if it loses them."""
         from distributed import as_completed
 
         # A future of a piece would pin its result in memory; that of a receipt pins nothing.
-        receipts = [self.add("receipt", _discard, key) for key in pieces] if title else []
+        receipts = [self.add("receipt", _discard, key) for key in self._pieces] if title else []
         tasks, _ = dask.optimization.cull(self._tasks, keys + receipts)
         futures = self._get(tasks, keys + receipts, sync=False)
         try:
@@ -104,12 +112,6 @@ class TaskGraph:
 def _rechunked(array: Any, chunking: Chunking) -> Any:
     sides = zip(chunking.chunks, array.shape, strict=True)
     return array.rechunk(tuple(sizes if n > 1 else (1,) for sizes, n in sides), method="tasks")
-
-
-def last_steps(count: int, chunks: Sequence[Any]) -> list[Any]:
-    """Copy the end of a piece, so that the piece itself can be released."""
-    end = (slice(None),) * TIME + (slice(-count, None),)
-    return [np.array(chunk[end], subok=True) for chunk in chunks]
 
 
 def _discard(value: Any) -> None:

@@ -1,1 +1,1 @@
-"""Wire the layers together, from a Dataset to a result."""
+"""Wire the layers together, from a Dataset to a result. Start reading at `run`."""

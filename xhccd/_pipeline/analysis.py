@@ -1,4 +1,4 @@
-"""Run the discovery on a study, and write down what it finds."""
+"""Run the discovery on prepared data, and write down what it finds."""
 
 from __future__ import annotations
 
@@ -13,9 +13,12 @@ from xhccd._input import Fields
 from xhccd._links import Kind, Link, Query, Verdict
 from xhccd._passes.progress import progress_bar
 from xhccd._pipeline.caveats import caveats, determined, unplaced
-from xhccd._pipeline.engine import Engine
+from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options
-from xhccd._pipeline.study import Study
+from xhccd._pipeline.prepared import Prepared, Question
+from xhccd._pipeline.presets import Preset
+from xhccd._pipeline.search import plan_search
+from xhccd._pipeline.statistics import Statistics, statistics_of
 from xhccd._result.links import mirrored
 from xhccd._result.record import (
     BlockIndex,
@@ -31,24 +34,40 @@ from xhccd._search.backends import Graph, Search
 from xhccd.patterns._combined import describe
 
 
-def analyse(study: Study, search: Search, options: Options, blocks: BlockIndex) -> Record:
+def ask_for_graph(fields: Fields, options: Options, preset: Preset) -> Question[Record]:
+    """The question of `discover`. MCI tests look back twice as far as the longest link."""
+    search = plan_search(fields, options, preset)
+
+    def answer(fields: Fields, prepared: Prepared) -> Record:
+        return analyse(prepared, search, options, blocks_on_input(fields, prepared))
+
+    return Question(affordable_lags(fields, 2 * search.tau_max), answer)
+
+
+def analyse(prepared: Prepared, search: Search, options: Options, blocks: BlockIndex) -> Record:
     """Find the graph, resolve its links and count its states."""
-    engine = Engine(study, options, max(len(search.candidates), 1))
+    statistics = statistics_of(prepared, options.min_strength, max(len(search.candidates), 1))
+
+    def observed_states(queries: Sequence[Query]) -> list[frozenset[int]]:
+        return list(
+            statistics.indicators.state_shares({q: statistics.test.mark(q) for q in queries})
+        )
+
     with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
         graphs = run_hccd(
-            engine.test,
+            statistics.test,
             search,
-            observed_states=lambda queries: list(engine.state_shares(queries)),
+            observed_states=observed_states,
             on_test=advance,
         )
-    names, links = study.names, _links(engine, graphs)
+    names, links = prepared.names, _links(prepared.names, statistics, graphs)
     numbers = {query: number for number, query in enumerate(graphs.tests)}
     decisive = set(graphs.decisive.values())
     return Record(
         variables=names,
         links=links,
         blocks=blocks,
-        states=_states(engine, graphs),
+        states=_states(names, statistics, graphs),
         tests=tuple(
             _test_record(names, query, verdict, query in decisive)
             for query, verdict in graphs.tests.items()
@@ -57,10 +76,15 @@ def analyse(study: Study, search: Search, options: Options, blocks: BlockIndex) 
             ImplicationRecord(tuple(numbers[query] for query in off), numbers[then], holds)
             for off, then, holds in graphs.implications
         ),
-        settings=_settings(study, search, options),
+        settings=_settings(prepared, search, options),
         notes=(
-            *study.notes,
-            *caveats(engine, options, [graphs.decisive[link] for link in graphs.union], search),
+            *prepared.notes,
+            *caveats(
+                prepared,
+                statistics.errors,
+                [graphs.decisive[link] for link in graphs.union],
+                search,
+            ),
             *unplaced(links),
             *determined(links),
             *(
@@ -71,9 +95,9 @@ def analyse(study: Study, search: Search, options: Options, blocks: BlockIndex) 
     )
 
 
-def blocks_on_input(fields: Fields, study: Study) -> BlockIndex:
+def blocks_on_input(fields: Fields, prepared: Prepared) -> BlockIndex:
     """Label the input's own coordinates with the finest blocks."""
-    table, partition = study.table, study.partition
+    table, partition = prepared.table, prepared.partition
     steps, cells = fields.steps.position, fields.cells.position
     present = None
     if table.present is not None and steps is not None and cells is not None:
@@ -112,12 +136,12 @@ def _test_record(
     )
 
 
-def _links(engine: Engine, graphs: Graphs) -> tuple[LinkRecord, ...]:
+def _links(names: Sequence[str], statistics: Statistics, graphs: Graphs) -> tuple[LinkRecord, ...]:
     queries = [graphs.decisive[link] for link in graphs.union]
-    verdicts = {query: engine.test.mark(query) for query in queries}
+    verdicts = {query: graphs.tests[query] for query in queries}
     records = [
         LinkRecord(
-            edge=_edge(engine.study.names, link, graphs.union[link]),
+            edge=_edge(names, link, graphs.union[link]),
             # A required link stays in the graph although no test shows it.
             kind=(Kind.STEADY if verdict.kind is Kind.ABSENT else verdict.kind).value,
             varies_over=indicator.varies_over,
@@ -128,15 +152,18 @@ def _links(engine: Engine, graphs: Graphs) -> tuple[LinkRecord, ...]:
             block_probability=indicator.probability,
         )
         for link, verdict, indicator in zip(
-            graphs.union, verdicts.values(), engine.indicators(verdicts), strict=True
+            graphs.union, verdicts.values(), statistics.indicators.of(verdicts), strict=True
         )
     ]
     return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
 
 
-def _states(engine: Engine, graphs: Graphs) -> tuple[StateRecord, ...]:
-    names, switching = engine.study.names, graphs.switching
-    shares = engine.state_shares([graphs.decisive[link] for link in switching])
+def _states(
+    names: Sequence[str], statistics: Statistics, graphs: Graphs
+) -> tuple[StateRecord, ...]:
+    switching = graphs.switching
+    queries = [graphs.decisive[link] for link in switching]
+    shares = statistics.indicators.state_shares({query: graphs.tests[query] for query in queries})
 
     def edges(graph: Graph) -> tuple[NamedLink, ...]:
         return tuple(_edge(names, link, mark) for link, mark in sorted(graph.items()))
@@ -162,27 +189,23 @@ def _name(names: Sequence[str], link: Link, union: Graph) -> str:
     return f"{edge.source} {edge.mark} {edge.target} (lag {edge.lag})"
 
 
-def _settings(study: Study, search: Search, options: Options) -> dict[str, Any]:
+def _settings(prepared: Prepared, search: Search, options: Options) -> dict[str, Any]:
     named = isinstance(options.pattern, str)
-    settings = {
+    return {
         "method": search.method,
         "tau_min": search.tau_min,
         "tau_max": search.tau_max,
         "alpha": search.alpha,
-        "pattern": options.pattern if named or not study.pattern else describe(study.pattern),
+        "pattern": options.pattern if named or not prepared.pattern else describe(prepared.pattern),
         "anomalies": options.anomalies if options.anomalies == "auto" else bool(options.anomalies),
         "transform": options.transform,
         "mask": options.mask is not None,
         "min_strength": float(options.min_strength),
         "assume": {
-            key: [[study.names[x], study.names[y], lag] for x, y, lag in sorted(links)]
+            key: [[prepared.names[x], prepared.names[y], lag] for x, y, lag in sorted(links)]
             for key in ("forbidden", "required")
             if (links := getattr(search.knowledge, key))
         }
         or None,
-        "preset": options.preset,
+        **prepared.preset.settings,
     }
-    if options.preset != "calibrated":
-        settings["quantiles"] = "bootstrap" if options.bootstrap else "analytic"
-        settings["score"] = getattr(options.score, "__name__", "custom") if options.score else None
-    return settings

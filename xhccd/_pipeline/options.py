@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from xhccd._errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from xhccd.patterns import Pattern
 
 MIN_STRENGTH = 0.05
 """Links this weak explain a quarter of a percent of the variance, and any misfit of the linear
@@ -30,23 +35,24 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
-    """See `xhccd.discover`."""
+    """The one declaration of the options and their defaults. `xhccd.discover` describes them."""
 
     method: str = "auto"
     tau_min: int = 0
     tau_max: int = 1
     alpha: float = 0.01
-    pattern: Any = "auto"
-    anomalies: Any = "auto"
-    transform: Any = "auto"
-    mask: Any = None
+    pattern: str | Pattern | Sequence[str | Pattern] = "auto"
+    anomalies: Literal["auto"] | bool = "auto"
+    transform: Literal["auto", "rank"] | None = "auto"
+    mask: xr.DataArray | None = None
     min_strength: float = MIN_STRENGTH
-    assume: Any = None
+    assume: Mapping[str, Sequence[tuple[Any, ...]]] | None = None
     preset: str = "calibrated"
-    dims: Any = None
-    progress: Any = "auto"
+    dims: Mapping[str, Any] | None = None
+    progress: Literal["auto"] | bool = "auto"
     score: Callable[..., float] | None = None
     quantiles: str = "auto"
+    resamples: int = 0
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -65,24 +71,25 @@ class Options:
             raise InputError(
                 f"Got min_strength={self.min_strength!r}. Choose a correlation from 0 to below 1."
             )
+        if not _is_count(self.resamples):
+            raise InputError(
+                f"Got resamples={self.resamples!r}. Give a whole number, such as 100, or 0 for "
+                "none."
+            )
         self._check_score()
 
     def _check_score(self) -> None:
         if self.score is not None and not callable(self.score):
             raise InputError(f"score must be a function of (x, y, z), not {self.score!r}.")
-        if self.preset == "calibrated" and (self.score or self.quantiles != "auto"):
+        if self.preset == "calibrated" and (self.score is not None or self.quantiles != "auto"):
             raise InputError(
                 'score= and quantiles= belong to the paper\'s tests. Add preset="paper".'
             )
-        if self.score and self.quantiles == "analytic":
+        if self.score is not None and self.quantiles == "analytic":
             raise InputError(
                 "Analytic quantiles are known only for the partial correlation. "
                 "Leave quantiles= out, and your score gets bootstrap quantiles."
             )
-
-    @property
-    def bootstrap(self) -> bool:
-        return self.quantiles == "bootstrap" or self.score is not None
 
     @property
     def shows_progress(self) -> bool:
@@ -101,9 +108,13 @@ def read_options(given: dict[str, Any], *, without: tuple[str, ...] = ()) -> Opt
 
 
 def check_lag(name: str, lag: Any) -> None:
-    if isinstance(lag, bool) or not isinstance(lag, Integral) or lag < 0:
+    if not _is_count(lag):
         raise InputError(f"{name} must be a whole number of time steps, 0 or more; got {lag!r}.")
 
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0

@@ -7,7 +7,9 @@ from typing import Any
 
 from xhccd._errors import InputError, listing, unknown
 from xhccd._input import Fields
+from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options, check_lag
+from xhccd._pipeline.presets import Preset
 from xhccd._search.backends import LAGGED_METHODS, Knowledge, Search
 from xhccd._search.backends.graph import on_cycles
 
@@ -15,7 +17,7 @@ _EXAMPLE = 'assume={"forbidden": [("tp", "u10")], "required": [("u10", "tp", 1)]
 _Triple = tuple[int, int, int]
 
 
-def plan_search(fields: Fields, options: Options) -> Search:
+def plan_search(fields: Fields, options: Options, preset: Preset) -> Search:
     """Choose the method that the axes allow."""
     has_time = fields.steps.has_time
     method = options.method
@@ -38,6 +40,7 @@ def plan_search(fields: Fields, options: Options) -> Search:
         raise InputError(
             f"Without lags, {listing(fields.names)} alone can have no link. Add another variable."
         )
+    affordable_lags(fields, 2 * lags[-1])
     knowledge = _knowledge(options.assume, fields.names, lags)
     return Search(
         method,
@@ -46,7 +49,7 @@ def plan_search(fields: Fields, options: Options) -> Search:
         lags[-1],
         float(options.alpha),
         knowledge,
-        start_from_past=options.preset == "calibrated",
+        start_from_past=not preset.is_literal,
     )
 
 

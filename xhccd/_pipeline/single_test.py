@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from xhccd._errors import InputError
-from xhccd._input import read_fields
-from xhccd._links import make_query
+from xhccd._input import Fields
+from xhccd._links import Query, make_query
 from xhccd._pipeline.caveats import caveats
-from xhccd._pipeline.engine import Engine
+from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options, check_lag
+from xhccd._pipeline.prepared import Prepared, Question
+from xhccd._pipeline.presets import Preset
+from xhccd._pipeline.run import run
 from xhccd._pipeline.search import index_of
-from xhccd._pipeline.study import prepare
+from xhccd._pipeline.statistics import statistics_of
 
 
 @dataclass(frozen=True)
@@ -46,16 +50,25 @@ def run_test(data: Any, x: Any, y: Any, given: Any, options: Options) -> MarkedT
             'To lag a variable, write ("name", lag).'
         )
     variables = list(dict.fromkeys(name for name, _ in named))
-    fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
+    return run(data, variables, options, partial(_ask, named))
+
+
+def _ask(
+    named: list[tuple[str, int]], fields: Fields, options: Options, preset: Preset
+) -> Question[MarkedTestResult]:
     max_lag = max(lag for _, lag in named)
     if max_lag and not fields.steps.has_time:
         raise InputError('Lags need a time axis. Drop them, or name it: dims={"time": ...}.')
     first, second, *others = [(index_of(name, fields.names), lag) for name, lag in named]
     query = make_query(first, second, others)
 
-    engine = Engine(prepare(fields, options, max_lag)[1], options, n_pairs=1)
-    verdict = engine.test.mark(query)
-    (indicator,) = engine.indicators({query: verdict})
+    return Question(affordable_lags(fields, max_lag), partial(_answer, query, options))
+
+
+def _answer(query: Query, options: Options, _: Fields, prepared: Prepared) -> MarkedTestResult:
+    statistics = statistics_of(prepared, options.min_strength, n_pairs=1)
+    verdict = statistics.test.mark(query)
+    (indicator,) = statistics.indicators.of({query: verdict})
     return MarkedTestResult(
         outcome=verdict.outcome.value,
         kind=verdict.kind.value,
@@ -65,7 +78,7 @@ def run_test(data: Any, x: Any, y: Any, given: Any, options: Options) -> MarkedT
         active_fraction=indicator.active_fraction * (verdict.outcome != "independent"),
         p_value=float(verdict.p_value),
         p_homogeneous=float(verdict.p_homogeneous),
-        notes=(*engine.study.notes, *caveats(engine, options, [query])),
+        notes=(*prepared.notes, *caveats(prepared, statistics.errors, [query])),
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,12 +14,14 @@ import xarray as xr
 from xhccd._arrays import Labels
 from xhccd._blocks import make_layout
 from xhccd._errors import InputError, unknown
-from xhccd._input import Fields, read_fields
+from xhccd._input import Fields
 from xhccd._passes.progress import progress_bar
 from xhccd._pipeline.analysis import analyse, blocks_on_input, on_input
+from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options
+from xhccd._pipeline.prepared import Prepared, Question
+from xhccd._pipeline.presets import Preset
 from xhccd._pipeline.search import plan_search
-from xhccd._pipeline.study import Study, prepare
 from xhccd._result.record import BlockIndex, Record
 from xhccd._result.tiles import tiles_dataset
 from xhccd._search.backends import Search
@@ -31,34 +34,42 @@ MAX_TILES = 10_000
 _ROUND = 32
 
 
-def discover_tiles(data: Any, variables: Any, size: Any, options: Options) -> xr.Dataset:
-    """Cut the grid into tiles, and analyse each on the active dask scheduler."""
+def ask_for_tiles(
+    size: Any, fields: Fields, options: Options, preset: Preset
+) -> Question[xr.Dataset]:
+    """The question of `discover_tiles`."""
+    search, tiles = plan_search(fields, options, preset), _tiles(fields, size)
+    max_lag = affordable_lags(fields, 2 * search.tau_max)
+    return Question(max_lag, partial(_analyse_tiles, tiles, search, options), tiles)
+
+
+def _analyse_tiles(
+    tiles: Labels, search: Search, options: Options, fields: Fields, prepared: Prepared
+) -> xr.Dataset:
+    """Analyse each tile on the active dask scheduler."""
     import dask
 
-    fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
-    search = plan_search(fields, options)
-    tiles = _tiles(fields, size)
-    fields, study = prepare(fields, options, 2 * search.tau_max, tiles)
-    blocks = blocks_on_input(fields, study)
-    patches = study.partition.patches
+    blocks = blocks_on_input(fields, prepared)
+    patches = prepared.partition.patches
     # The patches are numbered tile by tile, so each tile is a range of them.
-    tile_of_patch = np.zeros(study.partition.shape[1], np.int64)
+    tile_of_patch = np.zeros(prepared.partition.shape[1], np.int64)
     tile_of_patch[patches[patches >= 0]] = tiles[patches >= 0]
-    used = (patches >= 0) & study.table.cell_has_data
+    used = (patches >= 0) & prepared.table.cell_has_data
     kept = np.unique(tiles[used])
     ranges = [slice(*np.searchsorted(tile_of_patch, [i, i + 1]).tolist()) for i in kept]
 
-    quiet = replace(options, progress=False, mask=None if options.mask is None else True)
-    if options.preset == "calibrated":
-        # These lead back to the raw data, which must not travel to the workers.
-        study = replace(study, layout=replace(study.layout, align=np.asarray, cell_names=tuple))
+    # A mask may lead back to the data, which must not travel to the workers.
+    mask = None if options.mask is None else xr.DataArray(True)
+    quiet = replace(options, progress=False, mask=mask)
     # A table that is on the workers is scored there, from threads of this process.
-    scheduler = "threads" if study.table.slabs[0].is_remote else None
+    scheduler = "threads" if prepared.table.slabs[0].is_remote else None
     found: list[Record | str] = []
     title = "Tiles" if options.shows_progress else None
     with progress_bar(title, len(ranges), "tile") as advance:
         for start in range(0, len(ranges), _ROUND):
-            jobs = [_Job(study.take(own), search, quiet) for own in ranges[start : start + _ROUND]]
+            jobs = [
+                _Job(prepared.take(own), search, quiet) for own in ranges[start : start + _ROUND]
+            ]
             tasks = [dask.delayed(_Job.run, pure=False)(job) for job in jobs]
             for record in dask.compute(*tasks, scheduler=scheduler):
                 found.append(record)
@@ -78,8 +89,8 @@ def discover_tiles(data: Any, variables: Any, size: Any, options: Options) -> xr
 class _Job:
     """One tile's work. Not a dataclass, which dask would take apart."""
 
-    def __init__(self, study: Study, search: Search, options: Options) -> None:
-        self._arguments = study, search, options
+    def __init__(self, prepared: Prepared, search: Search, options: Options) -> None:
+        self._arguments = prepared, search, options
 
     def run(self) -> Record | str:
         try:

@@ -8,10 +8,11 @@ from scipy import stats
 
 from tests.marked.paper.cases import correlation
 from xhccd._links import make_query
-from xhccd._marked.paper import HYPERPARAMETERS, PartialCorrelation, Samples
+from xhccd._marked.paper import HYPERPARAMETERS, PartialCorrelation
 from xhccd._marked.paper.blocks import SampleBlocks
 from xhccd._marked.paper.hypotheses import homogeneity_p_value, is_implied, weakest_regime
 from xhccd._marked.paper.scoring import Scores
+from xhccd._moments import Samples
 
 ALPHA, CUTOFF, SIGMA = 0.05, 0.2, 28**-0.5
 RUNS = 600

@@ -6,14 +6,15 @@ import zlib
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-import numba
 import numpy as np
 
 from xhccd._arrays import Floats, Labels
 from xhccd._links import Query
 from xhccd._marked.error_model import Pooled
-from xhccd._marked.paper.blocks import SampleBlocks, Samples
+from xhccd._marked.paper.blocks import SampleBlocks
 from xhccd._marked.scores import block_scores
+from xhccd._moments import Samples
+from xhccd._passes.compile import kernel
 
 # Random blocks behind a bootstrap quantile or a null distribution; more if the data have more.
 # This many give the mean of a score to a twentieth of its spread.
@@ -97,7 +98,7 @@ def random_blocks(samples: Samples, size: int, random: np.random.Generator) -> S
     return SampleBlocks(np.concatenate(order), np.full(deals * per_deal, size))
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _block_moments(flat: Floats, offsets: Labels, order: Labels, edges: Labels) -> Floats:
     k = len(offsets) + 1
     moments = np.zeros((len(edges) - 1, k * (k + 1) // 2 + 1))

@@ -10,21 +10,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xhccd._arrays import Labels
-from xhccd._marked.paper.blocks import SampleBlocks, Samples
+from xhccd._marked.paper.blocks import SampleBlocks, grouped
+from xhccd._moments import Samples
 from xhccd.patterns import Labelling, Layout, Pattern, Tiling
 
 # A block may fall short of the size asked for by this factor, as at a coast or a gap. By judgement.
 _SHORTFALL = 0.75
-# If short blocks lose more than this share of the samples, larger patches are tried. By judgement.
+# If short blocks lose more than this share of the samples, larger groups are tried. By judgement.
 _MAX_LOSS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Tiled:
-    """The samples under one tiling. A large patch holds several blocks."""
+    """The samples under one tiling. A large group holds several blocks."""
 
-    patches: Labels
-    """The patch of each target, or -1."""
+    groups: Labels
+    """The group of each target, or -1."""
     blocks: SampleBlocks
 
 
@@ -49,12 +50,12 @@ class Tilings:
     def resized(self, tiled: Tiled, size: int) -> Tiled | None:
         """The same tiling with blocks of another size.
 
-        A pattern may offer more or fewer tilings at that size, so it is recognised by its patches.
+        A pattern may offer more or fewer tilings at that size, so it is recognised by its groups.
         """
         if (tiled, size) not in self._resized:
             self._resized[tiled, size] = max(
                 self.of_size(size),
-                key=lambda other: _likeness(tiled.patches, other.patches),
+                key=lambda other: _likeness(tiled.groups, other.groups),
                 default=None,
             )
         return self._resized[tiled, size]
@@ -72,7 +73,7 @@ class Tilings:
         return list(ladders.values())
 
     def _fit(self, ladder: Sequence[Tiling], size: int) -> Tiled | None:
-        """Take the rung nearest to `size` whose patches the mask and the gaps leave full enough."""
+        """Take the rung nearest to `size` whose groups the mask and the gaps leave full enough."""
         samples, layout = self._samples, self._layout
 
         def misfit(tiling: Tiling) -> tuple[bool, float]:
@@ -82,13 +83,13 @@ class Tilings:
 
         best = None
         for tiling in sorted(ladder, key=misfit):
-            patches = samples.patches(
+            groups = samples.blocks(
                 _labels(tiling.time, layout.n_steps), _labels(tiling.cells, layout.n_cells)
             )
-            pieces, _ = samples.grouped(patches)[0].split(size)
+            pieces, _ = grouped(samples, groups)[0].split(size)
             blocks = pieces.trimmed(np.where(pieces.counts >= _SHORTFALL * size, pieces.counts, 0))
             if best is None or len(blocks.order) > len(best.blocks.order):
-                best = Tiled(patches, blocks)
+                best = Tiled(groups, blocks)
             if len(blocks.order) >= (1 - _MAX_LOSS) * len(pieces.order):
                 break
         if best is None or len(best.blocks.counts) < 2:
@@ -97,10 +98,10 @@ class Tilings:
 
 
 def _likeness(first: Labels, second: Labels) -> float:
-    """Of the pairs of samples that share a patch in either tiling, the share that do in both."""
+    """Of the pairs of samples that share a group in either tiling, the share that do in both."""
     one, other, both = (
-        np.square(np.unique(patches, return_counts=True)[1], dtype=float).sum()
-        for patches in (first, second, first * (second.max() + 2) + second)
+        np.square(np.unique(groups, return_counts=True)[1], dtype=float).sum()
+        for groups in (first, second, first * (second.max() + 2) + second)
     )
     return float(both / (one + other - both))
 

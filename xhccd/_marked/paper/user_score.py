@@ -12,8 +12,9 @@ from xhccd._arrays import Floats, Labels
 from xhccd._errors import InputError
 from xhccd._links import Query
 from xhccd._marked.error_model import Pooled
-from xhccd._marked.paper.blocks import SampleBlocks, Samples
+from xhccd._marked.paper.blocks import SampleBlocks, grouped
 from xhccd._marked.paper.scoring import Scores, fisher_error, random_blocks, seeded
+from xhccd._moments import Samples
 
 Score = Callable[[Floats, Floats, Floats], float]
 """A function of a block's x (samples,), y (samples,) and conditions (samples, k)."""
@@ -60,11 +61,11 @@ class UserScore:
         variance = (1 + 1 / _NEIGHBOURS) / n_blocks + 1 / len(self._null(query, size))
         return Pooled(float(drawn.values.mean()), drawn.errors[0] * math.sqrt(variance), math.inf)
 
-    def patch_scores(
-        self, query: Query, patches: Labels, size: int
+    def group_scores(
+        self, query: Query, groups: Labels, size: int
     ) -> tuple[Labels, Labels, Floats]:
-        """The label, the sample count and the score of blocks of up to `size` in each patch."""
-        whole, labels = self.samples.grouped(patches)
+        """The label, the sample count and the score of blocks of up to `size` in each group."""
+        whole, labels = grouped(self.samples, groups)
         pieces, parent = whole.split(size)
         largest = min(size, int(pieces.counts.max()))
         rung = np.ceil(np.log(np.minimum(pieces.counts / largest, 1)) / math.log(_SIZE_RATIO))

@@ -1,0 +1,104 @@
+"""The columns of the moment table, and which of them a node of the search stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from xhccd._arrays import Floats, Indices
+from xhccd._links import Node, Query
+
+
+@dataclass(frozen=True)
+class Term:
+    """A variable at a lag, an offset in space, and a feature of it."""
+
+    variable: int
+    lag: int = 0
+    offset: tuple[int, ...] = ()
+    """Cells along each space axis from the target's cell to the one that is read."""
+    curve: Callable[[Floats], Floats] | None = None
+    """An elementwise function of the standardised anomaly."""
+    times: Term | None = None
+    """Another term, itself no product, that this one is multiplied by."""
+
+    @property
+    def factors(self) -> tuple[Term, ...]:
+        return (replace(self, times=None), self.times) if self.times else (self,)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Row 0 of a moment matrix is the intercept, and the terms follow in order.
+
+    Rows i >= j make entry ``i * (i + 1) // 2 + j`` of a block. The last entry counts its samples.
+    """
+
+    terms: tuple[Term, ...]
+    groups: Mapping[Node, tuple[Term, ...]] = field(default_factory=dict)
+    """What a node stands for, besides its variable at its lag."""
+
+    @classmethod
+    def lagged(cls, n_variables: int, max_lag: int) -> Terms:
+        """Every variable at every lag, within a cell: all that the plain model needs."""
+        return cls(tuple(Term(v, lag) for lag in range(max_lag + 1) for v in range(n_variables)))
+
+    def plus(self, more: Iterable[Term], node: Node | None = None) -> Terms:
+        """Add terms to the table, and to the group of a node if one is given."""
+        more = tuple(more)
+        grown = {node: (*self.groups.get(node, ()), *more)} if node else {}
+        return Terms(tuple(dict.fromkeys((*self.terms, *more))), {**self.groups, **grown})
+
+    @property
+    def n_entries(self) -> int:
+        return n_entries(len(self.terms))
+
+    @cached_property
+    def max_lag(self) -> int:
+        return max(factor.lag for term in self.terms for factor in term.factors)
+
+    @cached_property
+    def channels(self) -> tuple[Term, ...]:
+        """The series, at lag 0, of which all terms are lagged copies or products of two."""
+        factors = (factor for term in self.terms for factor in term.factors)
+        return tuple(dict.fromkeys(replace(factor, lag=0) for factor in factors))
+
+    def row(self, term: Term) -> int:
+        return self._rows[term]
+
+    def node_row(self, node: Node) -> int:
+        """The row of a node's variable at its lag."""
+        return self._node_rows[node][0]
+
+    def rows(self, query: Query) -> Indices:
+        """What a query's regression needs: the intercept, the conditions' groups, x and y."""
+        tested = [self.node_row(query.x), self.node_row(query.y)]
+        given = (row for node in query.given for row in self._node_rows[node] if row not in tested)
+        return np.array([0, *dict.fromkeys(given), *tested])
+
+    @cached_property
+    def _rows(self) -> dict[Term, int]:
+        return {term: row for row, term in enumerate(self.terms, start=1)}
+
+    @cached_property
+    def _node_rows(self) -> dict[Node, list[int]]:
+        plain = (term for term in self.terms if term == Term(term.variable, term.lag))
+        nodes = {(term.variable, term.lag): term for term in plain}
+        return {
+            node: [self.row(each) for each in (term, *self.groups.get(node, ()))]
+            for node, term in nodes.items()
+        }
+
+
+def n_entries(n_terms: int) -> int:
+    """Numbers per block, for so many terms and the intercept."""
+    return (n_terms + 1) * (n_terms + 2) // 2 + 1
+
+
+def entries(rows: Indices) -> Indices:
+    """The entry of each pair of rows, so that ``moments[entries(rows)]`` is their matrix."""
+    high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
+    return high * (high + 1) // 2 + low

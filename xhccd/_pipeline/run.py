@@ -1,0 +1,55 @@
+"""The method from top to bottom. `discover`, `test` and `discover_tiles` all run through here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from xhccd._anomalies import first_pass, fit_anomalies
+from xhccd._blocks import choose_pattern, make_layout
+from xhccd._input import Fields, read_fields
+from xhccd._moments import Terms, moment_table, select_samples
+from xhccd._pipeline.limits import check_before_reading, check_targets
+from xhccd._pipeline.options import Options
+from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
+from xhccd._pipeline.presets import Preset, choose_preset
+
+Answer = TypeVar("Answer")
+
+
+def run(
+    data: Any,
+    variables: Any,
+    options: Options,
+    ask: Callable[[Fields, Options, Preset], Question[Answer]],
+) -> Answer:
+    """Reduce the data to a table of moments, and answer a question from that table."""
+    preset, progress = choose_preset(options), options.shows_progress
+    fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
+    question = ask(fields, options, preset)
+    check_before_reading(fields, options.pattern, preset)
+
+    # The first pass: what is usual for each series, and so what an anomaly is.
+    first = first_pass(fields, options.anomalies, options.transform, progress)
+    fields = first.fields
+    check_targets(fields, question.max_lag)
+    anomalies = fit_anomalies(first)
+
+    # The second pass: the products of all terms, in the finest blocks that the pattern needs.
+    terms = Terms.lagged(len(fields.names), question.max_lag)
+    layout = make_layout(fields)
+    pattern = choose_pattern(options.pattern, layout)
+    partition = finest_blocks(fields, pattern, layout, anomalies, terms, preset, question.tiles)
+    table = moment_table(
+        fields,
+        anomalies,
+        terms,
+        time_blocks=partition.time_blocks,
+        patches=partition.patches,
+        progress=progress,
+    )
+    needs_samples = preset.holds_samples or len(fields.steps) == 1
+    samples = select_samples(fields, anomalies, terms.max_lag) if needs_samples else None
+
+    prepared = Prepared.of(fields, anomalies, layout, pattern, partition, table, samples, preset)
+    return question.answer(fields, prepared)
