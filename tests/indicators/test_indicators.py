@@ -68,6 +68,27 @@ def test_strength_is_the_local_partial_correlation():
     np.testing.assert_allclose(found, slope / np.hypot(1, slope), atol=0.05)
 
 
+def patchwork(seed, n_time, shape):
+    """Each cell has a slope of its own: none, a weak one or a strong one."""
+    like = grid(n_time, shape)
+    slope = like.isel(time=0, drop=True)
+    slope = slope.copy(data=np.random.default_rng(seed).choice([0, 0.2, 0.7], shape))
+    return linked(seed, like, slope, smoothing=1).hccd.discover().indicator("x", "y", 1), slope
+
+
+def test_a_long_record_is_not_blurred_with_its_neighbours():
+    found, slope = patchwork(0, 3000, (20, 20))
+    np.testing.assert_allclose(found.strength.mean("time"), slope / np.hypot(1, slope), atol=0.07)
+
+
+def test_a_short_record_borrows_from_its_neighbours():
+    like = grid(150, (12, 12))
+    slope = 0.08 * (like.lon - 15.5)
+    found = linked(0, like, slope).hccd.discover().indicator("x", "y", 1).strength.mean("time")
+    # A cell on its own would miss by 1 / sqrt(150) = 0.08.
+    assert np.sqrt(np.square(found - slope / np.hypot(1, slope)).mean()) < 0.04
+
+
 @pytest.mark.parametrize("n_blocks", [50, 1200], ids=["dense", "sparse"])
 def test_a_kernel_leaves_out_a_block_or_its_year(n_blocks):
     position = np.arange(n_blocks)[:, None] / 3.5

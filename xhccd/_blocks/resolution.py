@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,17 @@ _SAMPLES_PER_BLOCK = 1000
 # A grid gets about this many stretches of time, and the rest of the budget goes to space.
 _TIME_BLOCKS_ON_GRIDS = 192
 _MIN_TIME_BLOCKS = 48
-# Fewer samples than this say next to nothing about a correlation.
+# However small the budget, time leaves room for a map of 4 x 4 patches.
+_MIN_PATCHES = 16
+# Fewer samples than this say next to nothing about a correlation. Cells add to them only as their
+# fourth root, because neighbours are alike.
 _MIN_SAMPLES = 8
+_CELLS_POWER = 0.25
+# A short record is still cut into this many stretches, twice the replicates that the tests use.
+_SHORT_RECORD_BLOCKS = 64
+# A grid may overdraw its budget by this factor if that gives each cell a patch of its own. It
+# takes the smallest table, of 64 MiB, to the 160 MiB that a large one gets.
+_OVERDRAFT = 2.5
 
 
 def fit_partition(
@@ -35,24 +45,46 @@ def fit_partition(
     stretches: Labels | None = None,
     min_samples: int = 1,
 ) -> Partition:
-    """Return the finest partition of about `max_blocks` blocks or fewer."""
+    """Return the finest partition of about `max_blocks` blocks or fewer.
+
+    A small grid gets more, if that saves merging its cells.
+    """
     n_cells, n_steps = int(usable.sum()), layout.n_steps
     max_blocks = min(max_blocks, max(_MAX_BLOCKS, n_cells * n_steps // _SAMPLES_PER_BLOCK))
     wanted = min(max(max_blocks // n_cells, _TIME_BLOCKS_ON_GRIDS), _MAX_TIME_BLOCKS)
-    wanted = max(min(wanted, max_blocks // min(n_cells, 16)), _MIN_TIME_BLOCKS)
-    shortest = min(math.ceil(_MIN_SAMPLES / n_cells**0.25), max(n_steps // 64, 1))
+    wanted = max(min(wanted, max_blocks // min(n_cells, _MIN_PATCHES)), _MIN_TIME_BLOCKS)
+    shortest = min(
+        math.ceil(_MIN_SAMPLES / n_cells**_CELLS_POWER), max(n_steps // _SHORT_RECORD_BLOCKS, 1)
+    )
     min_steps = max(math.ceil(n_steps / wanted), shortest, min(min_samples, n_steps // 8))
     min_cells = math.ceil(max(n_cells / _MAX_PATCHES, min_samples / min_steps))
-    layout = replace(layout, min_steps=min_steps, min_cells=min_cells)
 
-    def build() -> Partition:
-        tilings = pattern.tilings(layout) if pattern else []
-        return make_partition(tilings, layout, usable, tiles, stretches)
+    def build(steps: int, cells: int) -> Partition:
+        sized = replace(layout, min_steps=steps, min_cells=cells)
+        tilings = pattern.tilings(sized) if pattern else []
+        return make_partition(tilings, sized, usable, tiles, stretches)
 
-    partition = build()
+    partition = build(min_steps, min_cells)
+    if math.prod(partition.shape) <= max_blocks:
+        return partition
+    if min_cells == 1:
+        room = int(_OVERDRAFT * max_blocks) // partition.shape[1]
+        if unmerged := _lengthened(lambda steps: build(steps, 1), min_steps, n_steps, room):
+            return unmerged
     # Calendar blocks cut the stretches further, so patches are sized once their number is known.
     n_patches = max(max_blocks // partition.shape[0], 1)
-    if partition.shape[1] > n_patches:
-        layout = replace(layout, min_cells=max(math.ceil(n_cells / n_patches), min_cells))
-        partition = build()
+    return build(min_steps, max(math.ceil(n_cells / n_patches), min_cells))
+
+
+def _lengthened(
+    build: Callable[[int], Partition], steps: int, n_steps: int, room: int
+) -> Partition | None:
+    """Lengthen the stretches until there are `room` time blocks, unless that leaves too few."""
+    longest = max(math.ceil(n_steps / _MIN_TIME_BLOCKS), steps)
+    if room < min(_TIME_BLOCKS_ON_GRIDS, n_steps):
+        return None
+    while (partition := build(steps)).shape[0] > room:
+        if steps == longest:
+            return None
+        steps = min(math.ceil(steps * partition.shape[0] / room), longest)
     return partition

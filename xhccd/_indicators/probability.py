@@ -21,6 +21,9 @@ _EDGE_BLUR = 0.13
 # An edge lies at half of that strength. Smoothing in time and space at once also lowers the peaks,
 # so there it lies at a larger share of what is seen; set likewise.
 _EDGE_OF_PRODUCT = 0.57
+# The strength beside an edge is read this many widths up the ladder: 2.6 times the radius, which
+# reaches past the blurred zone.
+_WIDER = 2
 # A logistic curve of this slope is within 0.01 of the normal one, with more cautious tails.
 _PROBIT = 1.7
 
@@ -31,17 +34,20 @@ def probability_active(
     """The chance that the link is there, and is not just spilt over from next door."""
     not_zero, size, variance = _posterior(score, error, weight, floor)
     beside = _strength_beside(not_zero * size, weight, smoother)
-    edge = _EDGE_OF_PRODUCT if smoother.time and smoother.space else 0.5
+    edge = _EDGE_OF_PRODUCT if smoother.time and smoother.blurs_space else 0.5
     margin = (size - edge * beside) / np.sqrt(variance + np.square(_EDGE_BLUR * beside) + 1e-12)
     return not_zero * special.expit(_PROBIT * margin)
 
 
 def _strength_beside(size: BlockValues, weight: BlockValues, smoother: Smoother) -> BlockValues:
-    """A soft maximum over a neighbourhood wider than the kernel."""
+    """A soft maximum over a neighbourhood wider than the kernel.
+
+    Nothing spills between cells that are kept apart, so a weak link may lie beside a strong one.
+    """
     wider = replace(
         smoother,
-        time_width=max(smoother.time_width - 2, 0),
-        space_width=max(smoother.space_width - 2, 0),
+        time_width=max(smoother.time_width - _WIDER, 0),
+        space_width=max(smoother.space_width - _WIDER * smoother.blurs_space, 0),
     )
     emphasis = weight * np.square(np.square(size) * size / max(size.max() ** 3, 1e-30))
     total = wider(emphasis)

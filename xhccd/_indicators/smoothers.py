@@ -13,6 +13,8 @@ from xhccd._blocks import BlockLabelling
 from xhccd._indicators.kernels import Kernel, triweight
 from xhccd._indicators.residuals import BlockValues
 
+# Each kernel is this much wider than the next. Near the best width, the skill of a forecast hardly
+# changes over such a step. The ladder then spans the 2,048 time blocks that a partition may have.
 _WIDTH_RATIO = 1.6
 _MAX_WIDTHS = 18
 # The mean position of a block on the unit circle lies up to this far inside it.
@@ -35,6 +37,8 @@ class SmoothingAxis:
     cut: BlockLabelling
     years: Labels | None = None
     """For seasons: each block's year, so that only other years can vouch for it."""
+    single_cells: bool = False
+    """The blocks are patches of one cell each, so that no edge can run through one."""
     _kernels: dict[int, Kernel] = field(default_factory=dict)
 
     @cached_property
@@ -97,6 +101,13 @@ class Smoother:
     @property
     def line(self) -> Sequence1D | None:
         return self.time.line if self.time and not self.space else None
+
+    @property
+    def blurs_space(self) -> bool:
+        """Whether a cell's value holds something of its neighbours'."""
+        if self.space is None:
+            return False
+        return not self.space.single_cells or self.space_width < len(self.space.widths) - 1
 
     def __call__(self, values: BlockValues) -> BlockValues:
         """Weighted sums, of length one on a pooled axis."""
