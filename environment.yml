@@ -4,7 +4,6 @@ channels:
 dependencies:
   - python>=3.11
   - cartopy>=0.23
-  - cf_xarray>=0.9
   - cftime>=1.6
   - dask>=2024.7
   - distributed

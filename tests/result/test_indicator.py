@@ -125,7 +125,7 @@ def test_block_means_equal_area_weighted_means_of_the_indicator(present, link):
     record = records.example(cells=records.halves(lat=(10.0, 60.0, 0.0)), present=present)
     strength = Result(record).indicator(*record.links[link].edge[:3]).strength.compute()
     year = strength.time.dt.year.values - 2001
-    weights = np.cos(np.radians(strength.lat))
+    weights = np.cos(np.radians(strength.lat)) * [10, 50, 10]  # the rows' heights
     expected = [strength[year == k].weighted(weights).mean(["time", "lat"]) for k in (0, 1)]
     found = average(record.links[link].block_strength, record.blocks, year, np.tile(range(4), 3))
     np.testing.assert_allclose(found, expected, atol=1e-6)

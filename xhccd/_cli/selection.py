@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xhccd._coords.places import is_geographic
 from xhccd._coords.stamps import is_dated
 from xhccd._errors import InputError, unknown
-from xhccd._input.axes import is_geographic
 
 RANGE = ".."
 # A typed number stands for a float32 coordinate within this relative error.

@@ -1,10 +1,10 @@
-"""Read time stamps of any kind and calendar as plain numbers."""
+"""Find the stamps of a time axis, and read them as plain numbers."""
 
 from __future__ import annotations
 
 import datetime
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import cftime
@@ -13,29 +13,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xhccd._coords.zones import plain_stamps
+from xhccd._arrays import Floats
+from xhccd._coords.calendars import DAY, Dates, read_dates
+from xhccd._coords.notations import (
+    as_text,
+    counts_backwards,
+    dates_from_numbers,
+    dates_from_text,
+    is_text_date,
+)
 from xhccd._errors import InputError
 
-DAY = 86_400
-_DAYS_PER_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
-_GREGORIAN_YEAR = 365.2425
-_UNIX_EPOCH_MONTH = 1970 * 12
-_UNIX_EPOCH_JULIAN_DAY = 2_440_588
-# Numbers are read as dates only if all fall in these years, so that counters stay counters.
-_NUMERIC_DATE_YEARS = (1000, 2999)
-_NUMERIC_DATE_FORMATS = {6: "YYYYMM", 8: "YYYYMMDD", 10: "YYYYMMDDHH"}
-
-
-@dataclass(frozen=True, eq=False)
-class Dates:
-    """Where stamps lie in their calendar."""
-
-    month: NDArray[np.int64]
-    """Months since January of year zero."""
-    second: NDArray[np.float64]
-    """Seconds since the month began."""
-    days_in_month: NDArray[np.int64]
-    days_per_year: float
+# An attribute for stamps that end their period: the seconds back to its middle. Unlike bounds, it
+# stays with a DataArray and is saved with a result.
+PAST_MIDDLE = "seconds_past_middle_of_period"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +35,8 @@ class Stamps:
 
     labels: NDArray[Any]
     """As the input has them."""
-    elapsed: NDArray[np.float64]
-    """Seconds if there are dates, else in the axis's own unit."""
+    elapsed: Floats
+    """Seconds if there are dates, else in the axis's own unit. It grows with time."""
     dates: Dates | None = None
     notes: tuple[str, ...] = ()
 
@@ -54,12 +45,7 @@ class Stamps:
 
     def take(self, which: NDArray[Any]) -> Stamps:
         """Select or reorder stamps."""
-        dates = self.dates and Dates(
-            self.dates.month[which],
-            self.dates.second[which],
-            self.dates.days_in_month[which],
-            self.dates.days_per_year,
-        )
+        dates = self.dates and self.dates.take(which)
         return Stamps(self.labels[which], self.elapsed[which], dates, self.notes)
 
     def show(self, i: int | np.integer) -> str:
@@ -69,24 +55,30 @@ class Stamps:
             label = label.astype("M8[s]")
         elif isinstance(label, np.timedelta64):
             label = pd.Timedelta(label)
-        return str(label).replace("T", " ").removesuffix(" 00:00:00")
+        elif isinstance(label, bytes):
+            (label,) = as_text(np.array([label]))
+        return str(label).replace("T", " ").replace("_", " ").removesuffix(" 00:00:00")
 
 
 def is_dated(variable: xr.Variable) -> bool:
-    """Whether a coordinate holds dates, of any calendar."""
-    if variable.dtype.kind != "O" or variable.ndim != 1 or not variable.size:
+    """Whether a variable holds dates, of any calendar, or dates written out as text."""
+    if variable.dtype.kind not in "OSUT" or variable.ndim > 1 or not variable.size:
         return variable.dtype.kind == "M"
-    return isinstance(variable[:1].values[0], cftime.datetime | datetime.date | pd.Period)
+    first = np.asarray((variable[:1] if variable.ndim else variable).values).ravel()
+    is_date = isinstance(first[0], cftime.datetime | datetime.date | pd.Period)
+    return is_date or is_text_date(as_text(first)[0])
 
 
 def time_coordinate(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Hashable | None:
     """Name the coordinate that stamps a dimension, preferring one with dates."""
     along = {name: var for name, var in data.coords.variables.items() if var.dims == (dim,)}
-    if dim in along and is_dated(along[dim]):
-        return dim
-    # A forecast's reference time can lie along its steps too, but it repeats.
-    dated = (name for name, var in along.items() if is_dated(var) and var.to_index().is_unique)
-    return next(dated, dim if dim in along else None)
+    # A forecast holds for its valid time. Its reference time can lie along its steps, and repeat.
+    for name in dict.fromkeys(("valid_time", dim, *along)):
+        dated = name in along and is_dated(along[name])
+        if dated and (name == dim or along[name].to_index().is_unique):
+            return name
+    marked = (name for name, var in along.items() if var.attrs.get("axis") == "T")
+    return next(marked, dim if dim in along else None)
 
 
 def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
@@ -94,120 +86,117 @@ def read_stamps(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Stamps:
     name = time_coordinate(data, dim)
     if name is None:
         return Stamps(np.arange(data.sizes[dim]), np.arange(data.sizes[dim], dtype=float))
-    variable = data.coords.variables[name]
-    units = str(variable.attrs.get("units", ""))
-    if variable.dtype.kind in "iuf" and " since " in units:
+    stamps = decode_stamps(data.coords.variables[name], name)
+    if not (stamps.elapsed[1:] > stamps.elapsed[:-1]).all():
+        _, first, counts = np.unique(stamps.elapsed, return_index=True, return_counts=True)
+        if len(repeated := first[counts > 1]):
+            own = "ds" if name == dim else f"ds.swap_dims({{{dim!r}: {name!r}}})"
+            raise InputError(
+                f"{name!r} has repeated time stamps ({len(repeated)}, the first being "
+                f"{stamps.show(repeated[0])}). If files overlap, use {own}.drop_duplicates"
+                f"({name!r}); if these are separate runs, put them on a 'member' dimension."
+            )
+    return stamps
+
+
+def decode_stamps(variable: xr.Variable, name: Hashable) -> Stamps:
+    """Read a coordinate of one dimension."""
+    labels = _without_zone(variable)
+    if (missing := pd.isna(labels)).any():
+        raise InputError(
+            f"{name!r} has {missing.sum()} missing time stamps. "
+            f"Drop them with ds.isel({variable.dims[0]}=ds[{name!r}].notnull())."
+        )
+    if labels.dtype.kind == "m":
+        return Stamps(labels, labels / np.timedelta64(1, "s"))
+    if labels.dtype.kind in "iuf":
+        return _from_numbers(labels, name, variable.attrs)
+    moments = labels if labels.dtype.kind == "M" else _moments(labels, name)
+    if seconds := int(variable.attrs.get(PAST_MIDDLE, 0)):
+        back = np.timedelta64(seconds, "s")
+        moments = moments - (back if moments.dtype.kind == "M" else back.item())
+        note = f"{name!r} stamps the end of each period, so steps are dated by their bounds."
+        return Stamps(labels, *read_dates(moments), (note,))
+    return Stamps(labels, *read_dates(moments))
+
+
+def mark_period_ends(data: xr.Dataset) -> xr.Dataset:
+    """Mark the stamps of means that are stamped as their day or month ends, as CESM's are."""
+    for name, time in data.coords.variables.items():
+        named = time.attrs.get("bounds", time.encoding.get("bounds"))
+        usual = (str(named), f"{name}_bnds", f"{name}_bounds", f"{name}_bound")
+        bounds = next((data.variables[each] for each in usual if each in data.variables), None)
+        if bounds is None or time.ndim != 1 or time.dtype.kind not in "MO" or not is_dated(time):
+            continue
+        if bounds.dtype.kind != time.dtype.kind or bounds.shape != (time.size, 2):
+            continue
+        if seconds := _past_middle(time.values, bounds):
+            marked = time.copy(deep=False)
+            marked.attrs = {**time.attrs, PAST_MIDDLE: seconds}
+            data = data.assign_coords({name: marked})
+    return data
+
+
+def _past_middle(stamps: NDArray[Any], bounds: xr.Variable) -> int:
+    # Bounds may be lazy, so they are read only for stamps at midnight.
+    if pd.isna(stamps).any() or not isinstance(stamps[0], np.datetime64 | cftime.datetime):
+        return 0
+    if (read_dates(stamps)[1].second % DAY).any():
+        return 0
+    start, end = bounds.values.T
+    if not (end == stamps).all():
+        return 0
+    # A short period is taken, so that no stamp moves past its middle into the month before.
+    seconds = np.quantile((end - start).astype("m8[s]").astype(np.int64), 0.25, method="lower")
+    return max(int(seconds) // 2, 0)
+
+
+def _without_zone(variable: xr.Variable) -> NDArray[Any]:
+    if not isinstance(variable.dtype, pd.DatetimeTZDtype):
+        return np.asarray(variable.values)
+    # Local midnights name days or months, which UTC would move. Hours need UTC for summer time.
+    local = pd.DatetimeIndex(variable.to_index())
+    return (local.tz_localize(None) if local.is_normalized else local.tz_convert(None)).to_numpy()
+
+
+def _from_numbers(numbers: NDArray[Any], name: Hashable, attrs: dict[Any, Any]) -> Stamps:
+    if found := dates_from_numbers(numbers, name, attrs):
+        note = f"The numbers in {name!r} are read as {found[1]} dates."
+        return Stamps(numbers, *read_dates(found[0]), (note,))
+    if " since " in (units := str(attrs.get("units", ""))):
         raise InputError(
             f"The times in {name!r} are not decoded: they are numbers in {units!r}. Open the file "
             "without decode_times=False, or call xr.decode_cf(ds). If xarray cannot decode these "
             f"units, assign dates: ds.assign_coords({name}=xr.date_range(...))."
         )
-    labels = plain_stamps(variable)
-    if (missing := pd.isna(labels)).any():
-        raise InputError(
-            f"{name!r} has {missing.sum()} missing time stamps. "
-            f"Drop them with ds.isel({dim}=ds[{name!r}].notnull())."
+    if counts_backwards(numbers, name, attrs):
+        note = (
+            f"{name!r} is read as an age before the present, so time runs from its largest value."
         )
-    stamps = _decode(labels, name)
-    if not (stamps.elapsed[1:] > stamps.elapsed[:-1]).all():
-        _, first, counts = np.unique(stamps.elapsed, return_index=True, return_counts=True)
-        if len(repeated := first[counts > 1]):
-            raise InputError(
-                f"{name!r} has repeated time stamps ({len(repeated)}, the first being "
-                f"{stamps.show(repeated[0])}). If files overlap, use ds.drop_duplicates({dim!r}); "
-                "if these are separate runs, put them on a 'member' dimension."
-            )
-    return _within_bounds(stamps, data, name)
+        return Stamps(numbers, -numbers.astype(float), notes=(note,))
+    return Stamps(numbers, numbers.astype(float))
 
 
-def _within_bounds(stamps: Stamps, data: xr.Dataset | xr.DataArray, name: Hashable) -> Stamps:
-    """Move means that are stamped as their month ends, as CESM's are, into that month."""
-    if isinstance(data, xr.DataArray) or stamps.dates is None or stamps.dates.second.any():
-        return stamps
-    time = data.variables[name]
-    bounds = data.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
-    if bounds is None or bounds.dtype != time.dtype or bounds.shape != (len(stamps), 2):
-        return stamps
-    start, end = bounds.values.T
-    if time.dtype.kind not in "MO" or not ((end == stamps.labels) & (start < end)).all():
-        return stamps
-    note = f"{name!r} stamps the end of each period, so steps are dated by their bounds."
-    return replace(_decode(start + (end - start) / 2, name), labels=stamps.labels, notes=(note,))
-
-
-def _decode(labels: NDArray[Any], name: Hashable) -> Stamps:
-    kind = labels.dtype.kind
-    if kind == "M":
-        return _from_datetime64(labels, labels)
-    if kind == "m":
-        return Stamps(labels, labels / np.timedelta64(1, "s"))
-    if kind in "iuf":
-        return _from_numeric_dates(labels, name) or Stamps(labels, labels.astype(float))
+def _moments(labels: NDArray[Any], name: Hashable) -> NDArray[Any]:
+    """Objects or text as datetime64 or cftime values."""
     if isinstance(labels[0], cftime.datetime):
-        return _from_cftime(labels, name)
-    try:
-        if isinstance(labels[0], pd.Period):
-            index = pd.PeriodIndex(labels).to_timestamp()
-        else:
-            text = labels.astype(str) if kind == "S" else labels
-            index = pd.to_datetime(text, utc=True, format="ISO8601").tz_localize(None)
-    except (ValueError, TypeError):
+        calendars = {getattr(label, "calendar", "datetime64") for label in labels}
+        if len(calendars) > 1:
+            raise InputError(
+                f"{name!r} mixes the calendars {sorted(calendars)}. "
+                "Use convert_calendar on each part before combining them."
+            )
+        return labels
+    if isinstance(labels[0], pd.Period):
+        return pd.PeriodIndex(labels).to_timestamp().to_numpy()
+    texts = as_text(labels)
+    digits = all(map(str.isdecimal, texts)) and len(texts[0]) <= len("YYYYMMDDHHMMSS")
+    found = dates_from_numbers(np.array(texts, float), name, {}) if digits else None
+    moments = found[0] if found else dates_from_text(texts)
+    if moments is None or pd.isna(moments).any():
+        odd = next((text for text in texts if not is_text_date(text)), texts[0])
         raise InputError(
-            f"The time stamps in {name!r}, such as {str(labels[0])!r}, are not numbers or ISO "
+            f"The time stamps in {name!r}, such as {odd!r}, are not numbers or ISO "
             f"dates. Convert them: ds.assign_coords({name}=pd.to_datetime(..., format=...))."
-        ) from None
-    return _from_datetime64(labels, index.to_numpy())
-
-
-def _from_datetime64(labels: NDArray[Any], times: NDArray[np.datetime64]) -> Stamps:
-    elapsed = times.astype("M8[us]").astype(np.int64) / 1e6
-    month = times.astype("M8[M]").astype(np.int64)
-    # Converting each month once is several times faster than converting each stamp.
-    span = np.arange(month.min(), month.max() + 2)
-    starts = span.astype("M8[M]").astype("M8[D]").astype(np.int64)
-    row = month - span[0]
-    second = elapsed - starts[row] * DAY
-    dates = Dates(month + _UNIX_EPOCH_MONTH, second, np.diff(starts)[row], _GREGORIAN_YEAR)
-    return Stamps(labels, elapsed, dates)
-
-
-def _from_cftime(labels: NDArray[Any], name: Hashable) -> Stamps:
-    calendars = {getattr(label, "calendar", "datetime64") for label in labels}
-    if len(calendars) > 1:
-        raise InputError(
-            f"{name!r} mixes the calendars {sorted(calendars)}. "
-            "Use convert_calendar on each part before combining them."
         )
-    parts = [(t.year, t.month, t.day, (t.hour * 60 + t.minute) * 60 + t.second) for t in labels]
-    year, month_of_year, day, second_of_day = np.array(parts, dtype=np.int64).T
-    month = year * 12 + month_of_year - 1
-    second = (day - 1.0) * DAY + second_of_day
-    _, first, row = np.unique(month, return_index=True, return_inverse=True)
-    starts = np.array([t.toordinal() - t.day + 1 for t in labels[first]], dtype=np.int64)
-    lengths = np.array([t.daysinmonth for t in labels[first]])
-    year_length = _DAYS_PER_YEAR.get(calendars.pop(), _GREGORIAN_YEAR)
-    elapsed = (starts[row] - _UNIX_EPOCH_JULIAN_DAY) * DAY + second
-    return Stamps(labels, elapsed, Dates(month, second, lengths[row], year_length))
-
-
-def _from_numeric_dates(labels: NDArray[Any], name: Hashable) -> Stamps | None:
-    """Decode 198401, 19840101, 1984010106 or CDO's 19840101.25, if every value is such a date."""
-    digits = len(str(int(labels[0])))
-    if digits not in _NUMERIC_DATE_FORMATS:
-        return None
-    whole = labels.astype(np.int64)
-    fraction = labels - whole
-    if digits != len("YYYYMMDD") and fraction.any():
-        return None
-    full = {6: whole * 10_000 + 100, 8: whole * 100, 10: whole}[digits]
-    year, month, day, hour = full // 10**6, full // 10**4 % 100, full // 100 % 100, full % 100
-    earliest, latest = _NUMERIC_DATE_YEARS
-    if ((year < earliest) | (year > latest) | (month < 1) | (month > 12) | (hour > 23)).any():
-        return None
-    months = (year * 12 + month - 1 - _UNIX_EPOCH_MONTH).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    if (days.astype("M8[M]") != months).any():
-        return None
-    stamps = _from_datetime64(labels, days + np.rint((hour / 24 + fraction) * DAY).astype("m8[s]"))
-    note = f"The numbers in {name!r} are read as {_NUMERIC_DATE_FORMATS[digits]} dates."
-    return replace(stamps, notes=(note,))
+    return moments

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -11,7 +9,10 @@ from typing import Any
 
 import xarray as xr
 
-from xhccd._coords.stamps import is_dated
+from xhccd._coords.notations import is_age
+from xhccd._coords.places import LATITUDE, LONGITUDE, is_geographic, matches
+from xhccd._coords.stacks import levels_of
+from xhccd._coords.stamps import is_dated, time_coordinate
 from xhccd._errors import InputError, listing, unknown
 
 
@@ -34,17 +35,19 @@ SPATIAL = (Role.PLACES, Role.SPACE, Role.Y, Role.X)  # in canonical order
 UNUSABLE = (Role.LEVEL, Role.UNKNOWN)
 DIMS_KEYS = {"time": Role.TIME, "space": Role.SPACE, "sample": Role.SAMPLE}
 
-# Names must match in full, in lower case, apart from a numeric suffix such as "lat_2".
-_LATITUDE = r"(nav_|grid_?|geo|[xyctu])?lat(itude)?s?(_rho)?|gphit"
-_LONGITUDE = r"(nav_|grid_?|geo|[xyctu])?lon(g|gitude)?s?(_rho)?|glamt"
+# Cells that cover the ground, and so count by their area. Stations count equally.
+MESH_NAMES = (
+    r"(n_?|n?mesh\w*_)?(cell|gridcell|node|face|elem(ent)?|pixel|landpoint|grid_?point)s?"
+    r"(_?(id|name))?|ncol|values|rgrid|lndgrid|nod2"
+)
 _NAMES = {
     Role.TIME: r"t|\w*times?|time_\w+|(date|hour|day|week|month|year|step)s?|lead",
     Role.SAMPLE: r"(ens|ensemble)(_?members?)?|(member|sample|run|replicate|draw|trial)s?(_id)?"
     r"|number|reali[sz]ations?",
-    Role.Y: rf"{_LATITUDE}|n?[yj]|y[cthq]|[rn]lat|rows?|south_north|northing|eta_rho|yt_ocean",
-    Role.X: rf"{_LONGITUDE}|n?[xi]|x[cthq]|[rn]lon|col(umn)?s?|west_east|easting|xi_rho|xt_ocean",
-    Role.PLACES: r"n?_?(station|stn|site|loc|location|place|point|cell|gridcell|node|region|basin"
-    r"|catchment|gauge|buoy|pixel|landpoint)s?(_?(id|name))?|city|cities|ncol|values|space|rgrid",
+    Role.Y: rf"{LATITUDE}|n?[yj]|y[cthq]|[rn]lat|rows?|south_north|northing|eta_rho|yt_ocean",
+    Role.X: rf"{LONGITUDE}|n?[xi]|x[cthq]|[rn]lon|col(umn)?s?|west_east|easting|xi_rho|xt_ocean",
+    Role.PLACES: r"n?_?(station|stn|site|loc|location|place|point|region|basin|catchment|gauge"
+    rf"|buoy)s?(_?(id|name))?|city|cities|space|{MESH_NAMES}",
     Role.LEVEL: r"z|\w*lev(el)?s?|(depth|height|alt|pres|isobaric|sigma|layer)\w*|bottom_top",
 }
 _STANDARD_NAMES = {
@@ -58,10 +61,17 @@ _STANDARD_NAMES = {
     "projection_x_coordinate": Role.X,
 }
 _CF_AXES = {"T": Role.TIME, "Y": Role.Y, "X": Role.X, "Z": Role.LEVEL, "E": Role.SAMPLE}
-_GEOGRAPHIC = {
-    "latitude": (_LATITUDE, r"degrees?_?n(orth)?"),
-    "longitude": (_LONGITUDE, r"degrees?_?e(ast)?"),
+# Where GFDL, GrADS and netCDF-Java name an axis, and the words of the last.
+_AXIS_ATTRIBUTES = ("cartesian_axis", "grads_dim", "_CoordinateAxisType")
+_COORDINATE_TYPES = {
+    "Time": Role.TIME,
+    "Ensemble": Role.SAMPLE,
+    **dict.fromkeys(("GeoY", "Lat"), Role.Y),
+    **dict.fromkeys(("GeoX", "Lon"), Role.X),
+    **dict.fromkeys(("GeoZ", "Height", "Pressure"), Role.LEVEL),
 }
+# Units that only a vertical coordinate has.
+_PRESSURE = r"[hk]?pa|(milli|m|deci|d)?bars?|mb|levels?|layers?|sigma_level"
 
 
 @dataclass(frozen=True)
@@ -100,30 +110,6 @@ def declared_roles(dims: Any, known: Iterable[Hashable]) -> dict[Hashable, Role]
                 raise InputError(f"dims names {name!r} twice. Give each dimension one meaning.")
             roles[name] = DIMS_KEYS[key]
     return roles
-
-
-def is_geographic(kind: str, name: Hashable, variable: xr.Variable) -> bool:
-    """Whether a variable holds the true "latitude" or "longitude", and not a rotated one."""
-    if variable.dtype.kind not in "iuf":
-        return False
-    standard_name = str(variable.attrs.get("standard_name"))
-    if standard_name in _STANDARD_NAMES:
-        return standard_name == kind
-    names, units = _GEOGRAPHIC[kind]
-    return _matches(names, name) or _matches(units, str(variable.attrs.get("units")))
-
-
-def find_geographic(kind: str, data: xr.Dataset, dims: Iterable[Hashable]) -> Hashable | None:
-    """Name the latitude or longitude that best describes the given dimensions."""
-    wanted = set(dims)
-
-    def fit(name: Hashable) -> tuple[int, int, bool]:
-        own = {dim for dim, size in data.variables[name].sizes.items() if size > 1}
-        return len(own & wanted), -len(own - wanted), name in data.coords
-
-    found = [name for name, var in data.variables.items() if is_geographic(kind, name, var)]
-    usable = [name for name in sorted(found, key=str) if fit(name)[0] or not fit(name)[1]]
-    return max(usable, key=fit, default=None)
 
 
 def detect_roles(
@@ -179,21 +165,17 @@ def find_axes(variables: Mapping[str, xr.Variable], roles: Mapping[Hashable, Rol
     return Axes(times[0] if times else None, having(Role.SAMPLE), space, used, tuple(notes))
 
 
-@functools.lru_cache(maxsize=4096)
-def _matches(pattern: str, text: Hashable) -> bool:
-    return re.fullmatch(rf"({pattern})(_?\d+)?", str(text).lower()) is not None
-
-
 def _detect(data: xr.Dataset, dim: Hashable) -> Role:
+    if levels_of(data, dim):
+        return Role.PLACES
     coordinate = data.variables.get(dim)
     if coordinate is not None and is_dated(coordinate):
         return Role.TIME
     attrs = {} if coordinate is None else coordinate.attrs
-    if " since " in str(attrs.get("units")):
+    if " since " in str(attrs.get("units")) or (coordinate is not None and is_age(dim, attrs)):
         return Role.TIME
     role = _STANDARD_NAMES.get(str(attrs.get("standard_name")))
-    role = role or _CF_AXES.get(str(attrs.get("axis")).upper())
-    role = role or next((role for role, names in _NAMES.items() if _matches(names, dim)), None)
+    role = role or _CF_AXES.get(str(attrs.get("axis")).upper()) or role_by_name(dim)
     if role in (Role.TIME, Role.SAMPLE, Role.LEVEL):
         return role
 
@@ -203,7 +185,7 @@ def _detect(data: xr.Dataset, dim: Hashable) -> Role:
             for name, var in data.variables.items()
             if dim in var.dims and is_geographic(kind, name, var)
         ]
-        for kind in _GEOGRAPHIC
+        for kind in ("latitude", "longitude")
     )
     along_y, along_x = (any(var.ndim == 1 for var in found) for found in (latitude, longitude))
     if along_y and along_x:
@@ -216,14 +198,18 @@ def _detect(data: xr.Dataset, dim: Hashable) -> Role:
         return Role.SPACE
     if any(var.dims == (dim,) and is_dated(var) for var in data.coords.variables.values()):
         return Role.TIME
-    return _ask_cf_xarray(data, dim) if attrs else Role.UNKNOWN
+    if time_coordinate(data, dim) not in (dim, None):
+        return Role.TIME
+    if "positive" in attrs or matches(_PRESSURE, str(attrs.get("units"))):
+        return Role.LEVEL
+    said = (str(attrs.get(key)) for key in _AXIS_ATTRIBUTES)
+    found = (_CF_AXES.get(word.upper()) or _COORDINATE_TYPES.get(word) for word in said)
+    return next(filter(None, found), Role.UNKNOWN)
 
 
-def _ask_cf_xarray(data: xr.Dataset, dim: Hashable) -> Role:
-    import cf_xarray  # noqa: F401  (slow to import, and rarely needed)
-
-    axes = xr.Dataset(coords={dim: data.variables[dim]}).cf.axes
-    return next((_CF_AXES[axis] for axis in axes), Role.UNKNOWN)
+def role_by_name(name: Hashable) -> Role | None:
+    """What a dimension of this name usually is."""
+    return next((role for role, names in _NAMES.items() if matches(names, name)), None)
 
 
 def _unusable(

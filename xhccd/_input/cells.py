@@ -10,27 +10,34 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.areas import CELL_AREA, Areas, weigh_cells
+from xhccd._coords.places import (
+    DEGREE_DECIMALS,
+    degrees_from_west,
+    east_of,
+    from_greenwich,
+    goes_round,
+    matches,
+    read_degrees,
+)
+from xhccd._coords.stacks import levels_of
 from xhccd._errors import InputError, listing
-from xhccd._input.axes import Axes, Role, find_geographic
+from xhccd._input.axes import MESH_NAMES, Axes, Role, role_by_name
 from xhccd._input.coordinates import on_coordinates
 from xhccd._input.fields import Cells
 
-# Degrees are compared at this many decimals, which float32 still resolves at 360.
-DEGREE_DECIMALS = 4
-# A spacing this many times the usual one is a hole in the grid: a missing row doubles it.
-WIDE_GAP = 1.5
 # A lone axis is a transect if its widest spacing is within this factor of its narrowest.
 TRANSECT_SPREAD = 3.0
-_LIMITS = {"latitude": 90.001, "longitude": 720.0}
-_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 
 Order = NDArray[np.intp]
 
 
 def read_cells(data: xr.Dataset, axes: Axes) -> tuple[Cells, dict[Hashable, Order], list[str]]:
     """Describe the cells, and give the indices that sort each space dimension, and notes."""
-    found = {kind: _degrees(kind, data, axes) for kind in _LIMITS}
-    latitude, longitude = (each[1] if each else None for each in found.values())
+    found = {
+        kind: each for kind, each in read_degrees(data, axes.space).items() if _fits(each[1], axes)
+    }
+    latitude, longitude = (found[k][1] if k in found else None for k in ("latitude", "longitude"))
     if not axes.space:
         north, east = (None if v is None else v.values.reshape(1) for v in (latitude, longitude))
         return Cells((), False, np.ones(1), north, east), {}, []
@@ -49,54 +56,44 @@ def read_cells(data: xr.Dataset, axes: Axes) -> tuple[Cells, dict[Hashable, Orde
         return degrees.isel({dim: orders[dim] for dim in degrees.dims}).set_dims(sizes).values
 
     lat, lon = on_cells(latitude), on_cells(longitude)
-    along = {kind: each[1].dims for kind, each in found.items() if each}
+    along = {kind: each[1].dims for kind, each in found.items()}
     structured = _is_structured(data, axes, orders, lon if along.get("longitude") else None)
     wraps = False
     if lon is not None:
-        lon = (lon + 180) % 360 - 180
+        lon = east_of(lon, 0)
         if structured and along["longitude"] == axes.space[-1:]:
             lon = np.unwrap(lon, period=360)
         middle_row = lon[tuple(size // 2 for size in shape[:-1])]
-        wraps = structured and _goes_round(middle_row)
+        wraps = structured and goes_round(middle_row)
 
-    area = np.ones(shape)
-    if structured and lat is not None and len(along["latitude"]) == 1:
-        area = area * _band_area(lat, axes.space.index(along["latitude"][0]))
-        if along.get("longitude") == axes.space[-1:]:
-            area = area * _widths(lon, -1)
-
-    geographic = dict(each for each in found.values() if each and each[1].ndim)
-    flat_index = np.ravel_multi_index(np.ix_(*ranks), shape)
+    geographic = dict(each for each in found.values() if each[1].ndim)
+    flat_index = xr.Variable(axes.space, np.ravel_multi_index(np.ix_(*ranks), shape))
+    mesh = any(_is_mesh(data, dim) for dim in axes.space)
+    position, areas = weigh_cells(
+        on_coordinates(flat_index, data, axes.roles, geographic), data, mesh=mesh
+    )
+    area = np.empty(math.prod(shape))
+    area[position.values] = areas.values
     cells = Cells(
         shape,
         structured,
-        (area / area.mean()).ravel(),
+        area / area.mean(),
         None if lat is None else lat.ravel(),
         None if lon is None else lon.ravel(),
         wraps,
-        on_coordinates(xr.Variable(axes.space, flat_index), data, axes.roles, geographic),
+        position,
     )
-    return cells, orders, _notes(data, sizes, cells)
+    return cells, orders, _notes(data, sizes, cells, areas)
 
 
-def _degrees(kind: str, data: xr.Dataset, axes: Axes) -> tuple[Hashable, xr.Variable] | None:
-    """Find latitude or longitude, in degrees and on space dimensions only."""
-    name = find_geographic(kind, data, axes.space)
-    if name is None:
-        return None
-    variable = data.variables[name].to_base_variable()
-    # Concatenating files can repeat a fixed grid along time.
-    variable = variable.isel({dim: 0 for dim in variable.dims if dim not in axes.space})
-    values = variable.values.astype(float)
-    if str(variable.attrs.get("units")).startswith("rad"):
-        values = np.degrees(values)
-    # Curvilinear grids mark land with fill values. On an axis, such values are not degrees.
-    values = np.where(np.abs(values) <= _LIMITS[kind], values, np.nan)
-    is_axis = variable.ndim == 1 and axes.roles[variable.dims[0]] is not Role.PLACES
-    if np.isnan(values).all() or (is_axis and not np.ptp(values).round(DEGREE_DECIMALS) <= 360):
-        return None
-    attrs = {**variable.attrs, "standard_name": kind, "units": _UNITS[kind]}
-    return name, xr.Variable(variable.dims, values, attrs)
+def _fits(degrees: xr.Variable, axes: Axes) -> bool:
+    """Curvilinear grids mark land with fill values. On an axis, such values are not degrees."""
+    is_axis = degrees.ndim == 1 and axes.roles[degrees.dims[0]] is not Role.PLACES
+    return not is_axis or np.ptp(degrees.values).round(DEGREE_DECIMALS) <= 360
+
+
+def _is_mesh(data: xr.Dataset, dim: Hashable) -> bool:
+    return matches(MESH_NAMES, dim) or Role.X in map(role_by_name, levels_of(data, dim))
 
 
 def _sort_key(
@@ -113,7 +110,7 @@ def _sort_key(
         if labels is not None and labels.dtype == object:
             labels = np.array([str(label) for label in labels])
         keys = [] if labels is None else [labels]
-        keys += [_round_the_globe(v.values) for v in (lon,) if v is not None and v.ndim == 1]
+        keys += [from_greenwich(v.values) for v in (lon,) if v is not None and v.ndim == 1]
         keys += [v.values for v in (lat,) if v is not None and v.ndim == 1]
         return np.argsort(np.lexsort(keys)) if keys else np.arange(data.sizes[dim])
 
@@ -132,36 +129,14 @@ def _sort_key(
             f"The coordinate of {dim!r} repeats some values. If tiles overlap, use "
             f"ds.drop_duplicates({dim!r}); if these are stations, rename it to 'station'."
         )
-    return _east_of_widest_gap(labels) if own is not None and own is lon else labels
-
-
-def _round_the_globe(longitude: NDArray[Any]) -> NDArray[np.float64]:
-    return np.round(longitude % 360, DEGREE_DECIMALS) % 360
-
-
-def _east_of_widest_gap(longitude: NDArray[Any]) -> NDArray[np.float64]:
-    """Count longitudes from a region's western edge, or from Greenwich if it has none."""
-    if np.ptp(longitude) < 180:
-        return longitude  # no seam, and rounding could merge the cells of a very fine grid
-    east = _round_the_globe(longitude)
-    meridians = np.unique(east)
-    if _goes_round(meridians):
-        return east
-    edge = meridians[np.argmax(np.diff(meridians, prepend=meridians[-1] - 360))]
-    return (east - edge) % 360
-
-
-def _goes_round(longitude: NDArray[Any]) -> bool:
-    gaps = np.diff(longitude, append=longitude[0]) % 360
-    once = len(gaps) > 2 and np.isclose(gaps.sum(), 360)
-    return bool(once and gaps.max() < WIDE_GAP * np.median(gaps))
+    return degrees_from_west(labels) if own is not None and own is lon else labels
 
 
 def _direction(dim: Hashable, degrees: xr.Variable | None) -> int:
     """Whether a curvilinear axis mostly runs north or east (1), or the other way (-1)."""
     if degrees is None:
         return 1
-    change = (np.diff(degrees.values, axis=degrees.dims.index(dim)) + 180) % 360 - 180
+    change = east_of(np.diff(degrees.values, axis=degrees.dims.index(dim)), 0)
     return -1 if np.nansum(change) < 0 else 1
 
 
@@ -180,27 +155,19 @@ def _is_structured(
     return bool(spacing.max() <= TRANSECT_SPREAD * spacing.min())
 
 
-def _widths(centres: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
-    """Cell widths along an axis. The gap between two selected bands widens neither."""
-    spacing = np.diff(np.moveaxis(centres, axis, 0), axis=0)
-    before, after = np.concatenate([spacing[:1], spacing]), np.concatenate([spacing, spacing[-1:]])
-    mean, narrower = (before + after) / 2, np.minimum(before, after)
-    return np.moveaxis(np.where(mean < WIDE_GAP * narrower, mean, narrower), 0, axis)
-
-
-def _band_area(latitude: NDArray[np.float64], axis: int) -> NDArray[np.float64]:
-    radians = np.radians(latitude)
-    spacing = _widths(radians, axis)
-    # A row on a pole stands for a cap, whose area is spacing**2 / 8 and not zero.
-    return np.maximum(np.cos(radians), spacing / 8) * spacing
-
-
-def _notes(data: xr.Dataset, sizes: dict[Hashable, int], cells: Cells) -> list[str]:
+def _notes(data: xr.Dataset, sizes: dict[Hashable, int], cells: Cells, areas: Areas) -> list[str]:
     if cells.structured:
         what = f"{' x '.join(map(str, cells.shape))} cells"
     else:
         what = f"{math.prod(cells.shape)} separate places"
     notes = [f"Space is {listing(sizes)}: {what}{', round the globe' if cells.wraps else ''}."]
+    if areas.source:
+        notes.append(f"Cells count by their area, which is taken from {areas.source}.")
+    else:
+        notes.append(
+            f"All {'cells' if cells.structured else 'places'} count equally, as their areas are "
+            f"unknown. To weight them, add a variable named {CELL_AREA!r}."
+        )
     notes += [
         f"{dim!r} holds the same meridian twice; it is used once."
         for dim, size in sizes.items()

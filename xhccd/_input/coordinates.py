@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -34,12 +33,7 @@ def on_coordinates(
         coords[name] = xr.Variable(
             degrees.dims, coords[name].values if index else degrees.values, degrees.attrs
         )
-    plain = {
-        name: (variable.dims, variable.values, _own_attrs(variable))
-        for name, variable in coords.items()
-        # A stacked index cannot be saved, but its levels can.
-        if not (name in dims and isinstance(variable.to_index(), pd.MultiIndex))
-    }
+    plain = {name: (var.dims, var.values, _own_attrs(var)) for name, var in coords.items()}
     return xr.DataArray(values.transpose(*dims), coords=plain)
 
 

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xhccd._arrays import Indices
+from xhccd._coords.places import east_of, find_geographic
+from xhccd._coords.stacks import plain_levels
 from xhccd._coords.stamps import read_stamps
 from xhccd._errors import InputError, listing
-from xhccd._input.axes import Role, detect_roles, find_geographic
+from xhccd._input.axes import Role, detect_roles
 from xhccd._input.matching import locate_labels
 from xhccd._input.pairing import pair_stamps
 from xhccd._input.storage import chunk_large
@@ -73,9 +75,7 @@ def join(
 
 
 def _as_dataset(name: Hashable, array: xr.DataArray) -> xr.Dataset:
-    stacked = [dim for dim in array.dims if len(array.xindexes.get_all_coords(dim, "ignore")) > 1]
-    array = array.reset_index(stacked) if stacked else array
-    return array.squeeze().drop_vars([name], errors="ignore").to_dataset(name=name)
+    return plain_levels(array).squeeze().drop_vars([name], errors="ignore").to_dataset(name=name)
 
 
 def _same_dimension_names(
@@ -144,7 +144,7 @@ def _check_same_places(parts: Parts, space: list[Hashable]) -> None:
             if any(part[dim].dtype.kind in "OUS" for dim in here.dims):
                 continue
             first, there = seen.setdefault(frozenset(here.dims), (name, here))
-            if (abs((here - there + 180) % 360 - 180) > SAME_PLACE_DEGREES).any():
+            if (np.abs(east_of(here - there, 0)) > SAME_PLACE_DEGREES).any():
                 raise InputError(
                     f"The grids do not match: {first!r} and {name!r} differ in {kind}. "
                     "Regrid one to the other."

@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xhccd._arrays import Indices
-from xhccd._coords.stamps import DAY, Dates, Stamps
+from xhccd._coords.cadence import Cadence, find_cadence
+from xhccd._coords.calendars import DAY, Dates
+from xhccd._coords.places import is_geographic
+from xhccd._coords.stamps import Stamps
 from xhccd._errors import InputError
-from xhccd._input.axes import is_geographic
-from xhccd._input.steps import Cadence, find_cadence
 
 # Coordinates match within this fraction of their spacing: above float32 rounding, and far below
 # the half cell by which staggered grids differ.
@@ -100,10 +101,6 @@ def _period(dates: Dates, cadence: Cadence) -> NDArray[Any]:
 
 
 def _nearest(wanted: NDArray[Any], held: NDArray[Any], tolerance: float) -> Indices:
-    order = np.argsort(held, kind="stable")
-    ascending = held[order]
-    right = np.minimum(np.searchsorted(ascending, wanted), len(held) - 1)
-    left = np.maximum(right - 1, 0)
-    closer_left = np.abs(ascending[left] - wanted) < np.abs(ascending[right] - wanted)
-    best = np.where(closer_left, left, right)
-    return np.where(np.abs(ascending[best] - wanted) <= tolerance, order[best], -1)
+    distinct, first = np.unique(held, return_index=True)
+    found = pd.Index(distinct.astype(float)).get_indexer(wanted, "nearest", tolerance=tolerance)
+    return np.where(found < 0, -1, first[found])

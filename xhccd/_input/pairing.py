@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Indices
+from xhccd._coords.cadence import find_cadence
 from xhccd._coords.stamps import Stamps
 from xhccd._errors import InputError, listing
 from xhccd._input.axis_order import take
 from xhccd._input.fields import Fields
 from xhccd._input.matching import common_cadence, locate_periods
-from xhccd._input.steps import find_cadence, time_steps
+from xhccd._input.steps import time_steps
 
 # A variable has a step of its own if this share of its spacings equal it. Scattered missing
 # values leave spacings of many lengths.

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xhccd._coords.stamps import read_stamps
+from xhccd._coords.stacks import plain_levels
+from xhccd._coords.stamps import mark_period_ends, read_stamps
 from xhccd._errors import InputError, listing
 from xhccd._input.axes import Axes, declared_roles, detect_roles, find_axes
 from xhccd._input.axis_order import AxisOrder, arrange
@@ -42,6 +43,7 @@ def read_fields(
         variables = None if variables is None else list(data.data_vars)
     else:
         declared = declared_roles(dims, data.dims)
+        data = mark_period_ends(plain_levels(data))
 
     names = None if variables is None else requested_names(variables, data.data_vars)
     roles = detect_roles(data, declared, names)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from xhccd._arrays import Floats
+from xhccd._arrays import Bools, Floats, Indices
 from xhccd._errors import InputError, listing
+from xhccd._input.fields import Fields
 
 # A combination is exact if it varies by less than this share of a typical change from one value
 # to the next. Rounding to float32 or packing into 16 bits leaves about a tenth of that.
@@ -22,6 +24,26 @@ _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 3276
 _HUGE = 1e8
 # A huge number must lie this many times the range of the other values away from them.
 _HUGE_GAP = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Runs of consecutive steps from all over the data, as the first pass picks them up."""
+
+    series: Indices
+    """Each point's series, counted over (member, *space)."""
+    steps: Indices
+    values: Floats
+    """Shape (point, variable)."""
+    fitted: Bools
+    """Shaped like `values`: the series varies, and so is used."""
+
+
+def check_sample(fields: Fields, sample: Sample, *, anomalies: bool) -> Fields:
+    """Refuse values that cannot be used. If the arrays come back changed, read them again."""
+    check_codes(fields.names, np.where(sample.fitted, sample.values, np.nan))
+    check_collinearity(fields.names, sample.values)
+    return fields
 
 
 def check_codes(names: Sequence[str], sample: Floats) -> None:

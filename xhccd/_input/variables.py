@@ -8,8 +8,10 @@ from typing import Any
 
 import xarray as xr
 
+from xhccd._coords.areas import AREA_NAMES, CELL_AREA
+from xhccd._coords.places import is_geographic, matches
 from xhccd._errors import InputError, listing, unknown
-from xhccd._input.axes import UNUSABLE, Role, is_geographic
+from xhccd._input.axes import UNUSABLE, Role
 
 _HELPER_NAME = re.compile(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*|crs|spatial_ref")
 _REFERENCES = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures")
@@ -111,6 +113,8 @@ def _usable_names(
 def _is_helper(name: Hashable, variable: xr.Variable) -> bool:
     return (
         _HELPER_NAME.fullmatch(str(name).lower()) is not None
+        or matches(AREA_NAMES, name)
+        or variable.attrs.get("standard_name") == CELL_AREA
         or "grid_mapping_name" in variable.attrs
         or any(is_geographic(kind, name, variable) for kind in ("latitude", "longitude"))
     )

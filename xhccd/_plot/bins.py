@@ -70,6 +70,7 @@ def label_time(ax: Axes, bins: Bins) -> None:
         ax.set_xticks(range(0, 25, 3), [f"{hour:02d}:00" for hour in range(0, 25, 3)])
     elif not axis.dated:
         ax.set_xlabel(axis.name, fontsize=MEDIUM, parse_math=False)
+        ax.xaxis.set_inverted(axis.backwards)
     elif isinstance(axis.stamps[0], cftime.datetime):
         _calendar_ticks(ax, bins)
     else:

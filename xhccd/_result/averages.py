@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from xhccd._result.geography import geographic
+from xhccd._coords.areas import cell_areas
 from xhccd._result.indicator import CHUNK_SAMPLES, gather, sizes_of
 from xhccd._result.record import BlockIndex
 
@@ -39,7 +38,7 @@ def average(
 
 
 def flat_labels(blocks: BlockIndex) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Give each step's time block and each cell's tile. A missing axis counts as one of them."""
+    """Give each step's time block and each cell's patch. A missing axis counts as one of them."""
     time, cells = (
         np.zeros(1, int) if labels is None else labels.values.ravel()
         for labels in (blocks.time, blocks.cells)
@@ -55,7 +54,7 @@ def _pieces(
 ) -> Iterator[tuple[Any, NDArray[Any], Any]]:
     """Yield values, between the sparse matrices that sum their rows and their columns."""
     time, cells = flat_labels(blocks)
-    area = _areas(blocks.cells)
+    area = 1.0 if blocks.cells is None else cell_areas(blocks.cells).values.ravel()
     if blocks.present is None:
         rows, columns = (
             np.minimum(labels, size - 1)
@@ -75,16 +74,6 @@ def _pieces(
     for steps in np.array_split(used, 1 + used.size * len(cells) // CHUNK_SAMPLES):
         values = np.where(present[steps], gather(table, time[steps], cells), np.nan)
         yield over_steps[:, steps], values, over_cells
-
-
-def _areas(cells: xr.DataArray | None) -> NDArray[Any] | float:
-    """Weigh the cells of a latitude-longitude grid by area, and any others equally."""
-    latitude = None if cells is None else geographic(cells, "latitude")
-    if cells is None or latitude is None or latitude.name not in cells.dims:
-        return 1.0
-    # The floor keeps a cell on the pole from having no weight at all.
-    cosine = np.cos(np.radians(latitude.variable.set_dims(cells.sizes).values.ravel()))
-    return np.maximum(cosine, 1e-6)
 
 
 def _summing(

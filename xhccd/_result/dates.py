@@ -5,54 +5,67 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xhccd._coords.zones import plain_stamps
+from xhccd._coords.cadence import find_cadence
+from xhccd._coords.calendars import DAY, Dates, read_dates
+from xhccd._coords.stamps import decode_stamps, time_coordinate
 from xhccd._errors import InputError
 
-NUMERIC_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H"}
 DAYS_SINCE = "days since 1970-01-01"
 
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis:
-    """The steps of a time axis, in the input's order."""
+    """The steps of a time axis, in the input's order, dated as the analysis dated them."""
 
     name: str
     stamps: pd.Index
-    """Dates, of any calendar, if the coordinate can be read as such; else numbers."""
-    dated: bool
+    """Dates, of any calendar, if the coordinate can be read as such; else its own values."""
     position: NDArray[np.float64]
     """Days since 1970 in the axis' own calendar, or the numbers themselves."""
+    step: float = 1.0
+    """The length of a step, in the unit of `position`."""
+    dates: Dates | None = None
+    backwards: bool = False
+    """True for ages before the present, whose `position` falls with time."""
 
     @property
-    def step(self) -> float:
-        """The usual distance between stamps. An upper quantile ignores stamps paired up."""
-        gaps = np.diff(np.unique(self.position))
-        return float(np.quantile(gaps, 0.6, method="lower")) if gaps.size else 1.0
+    def dated(self) -> bool:
+        return self.dates is not None
 
     def part(self, name: str) -> NDArray[np.int64]:
-        """Give each step's "month", "day" or "hour"."""
-        if not self.dated:
+        """Give each step's "season", "month", "day" or "hour". See `Dates.part`."""
+        if self.dates is None:
             raise InputError(f"{self.name!r} has no dates, so its seasons and hours are unknown.")
-        return np.asarray(getattr(self.stamps, name), np.int64)
+        return self.dates.part(name)
 
 
 def time_axis(time: xr.DataArray) -> TimeAxis:
+    """Read the first dimension of an array on the input's time coordinate."""
     dim = time.dims[0]
-    for name in dict.fromkeys((dim, *time.coords)):
-        if (dates := _dates(plain_stamps(time[name].variable))) is not None:
-            return TimeAxis(str(name), dates, True, _days(dates))
-    values = time[dim].values
-    if values.dtype.kind == "m":
-        days = values / np.timedelta64(1, "D")
-        return TimeAxis(f"{dim} (days)", pd.Index(values), False, days)
-    position = values if values.dtype.kind in "iuf" else np.arange(len(values))
-    return TimeAxis(str(dim), pd.Index(values), False, position.astype(float))
+    name = time_coordinate(time, dim) or dim
+    try:
+        stamps = decode_stamps(time[name].variable, name)
+    except InputError:  # samples can have any labels
+        return TimeAxis(
+            str(dim), pd.Index(time[dim].values), np.arange(time.sizes[dim], dtype=float)
+        )
+    distinct = np.unique(stamps.elapsed, return_index=True)[1]
+    step = find_cadence(stamps.take(distinct)).length if len(distinct) > 1 else None
+    if stamps.dates is None and stamps.labels.dtype.kind != "m":
+        position = stamps.labels.astype(float)
+        backwards = not np.array_equal(position, stamps.elapsed)
+        return TimeAxis(str(name), pd.Index(stamps.labels), position, step or 1, None, backwards)
+    days = stamps.elapsed / DAY, (step or DAY) / DAY
+    if stamps.dates is None:
+        return TimeAxis(f"{name} (days)", pd.Index(stamps.labels), *days)
+    moments = stamps.dates.moments
+    index = pd.DatetimeIndex(moments) if moments.dtype.kind == "M" else xr.CFTimeIndex(moments)
+    return TimeAxis(str(name), index, *days, stamps.dates)
 
 
 def select_steps(axis: TimeAxis, when: Any) -> NDArray[np.bool_]:
@@ -96,26 +109,5 @@ def _nearest(axis: TimeAxis, when: str) -> NDArray[Any]:
         return np.flatnonzero(np.asarray(axis.stamps.strftime("%Y-%m")) == when[:7])
     calendar = getattr(axis.stamps[0], "calendar", "proleptic_gregorian")
     moment = xr.date_range(when, periods=1, calendar=calendar, use_cftime=True)
-    distance = np.abs(axis.position - _days(moment))
+    distance = np.abs(axis.position - read_dates(moment.values)[0] / DAY)
     return np.flatnonzero((distance == distance.min()) & (distance <= axis.step))[:1]
-
-
-def _days(dates: pd.Index) -> NDArray[np.float64]:
-    if isinstance(dates, xr.CFTimeIndex):
-        return np.asarray(cftime.date2num(dates.values, DAYS_SINCE, dates[0].calendar), float)
-    return (dates.to_numpy() - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-
-
-def _dates(values: NDArray[Any]) -> pd.Index | None:
-    if isinstance(values[0], cftime.datetime):
-        return xr.CFTimeIndex(values)
-    if values.dtype.kind == "M":
-        return pd.DatetimeIndex(values)
-    form: str | None = "ISO8601"
-    if values.dtype.kind in "iuf":
-        form = NUMERIC_DATES.get(len(str(int(values[0]))))
-        values = values.astype(np.int64) if (values % 1 == 0).all() else values
-    if form is None or values.dtype.kind == "m":
-        return None
-    dates = pd.to_datetime(values.astype(str), format=form, errors="coerce", utc=True)
-    return None if dates.hasnans else dates.tz_localize(None)
