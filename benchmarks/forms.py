@@ -128,7 +128,9 @@ def _change_of_unit(weather: Weather) -> xr.Dataset:
 
 
 def _shared_eruptions(weather: Weather) -> xr.Dataset:
-    ds = weather.months(50, members=int(weather.rng.choice([3, 5, 10] if weather.shape else [10, 30])))
+    ds = weather.months(
+        50, members=int(weather.rng.choice([3, 5, 10] if weather.shape else [10, 30]))
+    )
     eruptions = np.isin(np.arange(600), weather.rng.integers(600, size=3))
     return ds + xr.DataArray(signal.lfilter([-4], [1, -0.93], eruptions), dims="time")
 

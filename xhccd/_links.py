@@ -95,3 +95,33 @@ class MarkedTest(Protocol):
 
     def implies(self, off: Sequence[Query], then: Query) -> bool:
         """Test whether `then` is independent wherever all the regimes in `off` are."""
+
+
+class Where(NamedTuple):
+    """The part of the data in which some changing dependences are on, and others off."""
+
+    on: frozenset[Query] = frozenset()
+    off: frozenset[Query] = frozenset()
+
+
+class Misfit(NamedTuple):
+    """How far the data are from a statement that a correlation, or a change, is zero."""
+
+    size: float
+    least: float
+    """What is left of the size if time means or noise have done their worst."""
+    error: float
+
+
+class DirectionTests(Protocol):
+    """All that the weighing of arrows knows of the data. An oracle can stand in for it."""
+
+    @property
+    def floor(self) -> float:
+        """A misfit below this says nothing, however many the samples."""
+
+    def independence(self, query: Query, where: Where) -> Misfit:
+        """Measure the partial correlation of a query in a part of the data."""
+
+    def invariance(self, query: Query, regime: Query) -> tuple[Misfit, Misfit]:
+        """Measure what changes as `regime` comes and goes: x, and y given x; then the reverse."""

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from xhccd._anomalies import first_pass, fit_anomalies
+from xhccd._anomalies import Reading, first_pass, fit_anomalies
 from xhccd._input.fields import Cells, Fields, Steps
 from xhccd._moments import Terms, moment_table
 from xhccd._passes.pieces import DEFAULT_SIZES, Sizes
@@ -32,7 +32,7 @@ def make_fields(arrays, steps=None, mask=None, area=None):
 
 
 def fit(fields, anomalies="auto", transform=None, progress=False, sizes=DEFAULT_SIZES):
-    return fit_anomalies(first_pass(fields, anomalies, transform, progress, sizes))
+    return fit_anomalies(first_pass(fields, Reading(anomalies, transform, progress, sizes=sizes)))
 
 
 def table_of(fields, time_blocks, patches, max_lag, progress=False, sizes=DEFAULT_SIZES, **options):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.anomalies.cases import daily, direct_anomalies, fit, make_fields
-from xhccd._anomalies import first_pass
+from xhccd._anomalies import Reading, first_pass
 from xhccd._errors import InputError
 from xhccd._input.fields import Steps
 from xhccd._moments import load_samples
@@ -125,7 +125,7 @@ def test_useless_cells_and_fill_values_are_noted():
 def test_variables_that_share_no_step_are_not_refused():
     a, b = noise(2, 1, 60)
     a[:, ::2] = b[:, 1::2] = np.nan
-    filled = first_pass(make_fields([a, b]), "auto", None, False).found.filled
+    filled = first_pass(make_fields([a, b]), Reading("auto", None, False)).found.filled
     assert (filled.sum(axis=1) == 1).all()
     assert fit(make_fields([a, b])).usable.all()
 

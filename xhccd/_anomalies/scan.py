@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,7 @@ from xhccd._anomalies.least_squares import (
 )
 from xhccd._anomalies.model import Ranking
 from xhccd._arrays import Floats, Indices
+from xhccd._passes.bricks import Brick, read_part
 from xhccd._passes.pieces import Chunking
 from xhccd._passes.run import Pass, Piece, per_box, run_pass
 from xhccd._passes.strips import StripReader, read_points
@@ -45,6 +46,7 @@ class Scan:
     """For each box, its values (step, series, variable)."""
     selected: NDArray[np.bool_]
     """For each step: the mask selects any sample."""
+    bricks: dict[Brick, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class _Where:
     shape: tuple[int, ...]
     points: Points
     ranking: Ranking | None
+    bricks: list[Indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,7 @@ class _When:
     span: slice
     basis: Floats
     sample_steps: Indices
+    bricks: list[Indices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,8 @@ class _Seen:
     step_sample: Floats
     selected: NDArray[np.bool_]
     flags: NDArray[np.int64]
+    bricks: list[list[Floats]]
+    """For each piece, its share of each brick."""
 
 
 def scan(
@@ -83,6 +89,7 @@ def scan(
     points: Points = NO_POINTS,
     sample_steps: Indices = NO_SAMPLE_STEPS,
     ranking: Ranking | None = None,
+    bricks: Sequence[Brick] = (),
 ) -> Scan:
     """Fit the basis to the arrays' values, or to their scores if a ranking is given."""
     kinds = [a.dtype if a.dtype.kind == "f" and not ranking else np.float64 for a in arrays]
@@ -92,12 +99,22 @@ def scan(
         partial(_visit, len(arrays)),
         per_box(chunking, _join, partial(_finish, precision, reach)),
         where=[
-            _Where(r.shape, points.within(r, chunking.series_shape), ranking and ranking.within(r))
-            for r in chunking.boxes
+            _Where(
+                box.shape,
+                points.within(box, chunking.series_shape),
+                ranking and ranking.within(box),
+                [brick.within(box, chunking.series_shape)[1] for brick in bricks],
+            )
+            for box in chunking.boxes
         ],
         when={
-            i: _When(s, basis[s], sample_steps_during(sample_steps, s))
-            for i, s in enumerate(chunking.spans)
+            number: _When(
+                span,
+                basis[span],
+                sample_steps_during(sample_steps, span),
+                [brick.during(span) for brick in bricks],
+            )
+            for number, span in enumerate(chunking.spans)
         },
     )
     read = arrays if mask is None else (*arrays, mask)
@@ -112,6 +129,12 @@ def scan(
         sample,
         [part.step_sample for part in seen],
         np.logical_or.reduce([part.selected for part in seen]),
+        {
+            brick: brick.assemble(
+                [np.concatenate([p[i] for p in box.bricks]) for box in seen], chunking
+            )
+            for i, brick in enumerate(bricks)
+        },
     )
 
 
@@ -143,19 +166,21 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
     gram = np.sum([np.einsum("it,jt->ij", part, part) for part in functions], axis=0)
     points = where.points.during(when.span)
     sample = read_points(views, points.series, points.steps)
-    step_sample = read_points(views, np.arange(n_series), when.sample_steps[:, None])
+    step_sample = read_part(views, np.arange(n_series), when.sample_steps)
     sums = Sums(rows, gram, np.concatenate(holey), np.concatenate(holes))
     selected = np.ones(n_steps, bool)
     for mask in piece.arrays[n_variables:]:
         selected &= np.swapaxes(mask, 0, 1).any(axis=tuple(range(1, mask.ndim)))
-    return sums, _Seen(filled, points.places, sample, step_sample, selected, reader.flags)
+    bricks = [read_part(views, *own) for own in zip(where.bricks, when.bricks, strict=True)]
+    return sums, _Seen(filled, points.places, sample, step_sample, selected, reader.flags, [bricks])
 
 
 def _join(results: list[tuple[Sums, _Seen]]) -> tuple[Sums, _Seen]:
     first, second = results
     early, late = first[1], second[1]
-    pairs = zip(vars(early).values(), vars(late).values(), strict=True)
-    seen = replace(_Seen(*map(np.concatenate, pairs)), flags=early.flags | late.flags)
+    along = ("filled", "places", "sample", "step_sample", "selected")
+    joined = {name: np.concatenate([getattr(early, name), getattr(late, name)]) for name in along}
+    seen = _Seen(**joined, flags=early.flags | late.flags, bricks=early.bricks + late.bricks)
     return merge_sums(first[0], second[0]), seen
 
 

@@ -71,6 +71,16 @@ class Box:
             part = np.ascontiguousarray(array[self.sides])
         return part.reshape(-1, *array.shape[len(self.sides) :])
 
+    def find(
+        self, series: NDArray[np.intp], shape: tuple[int, ...]
+    ) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+        """For series counted over (member, *space): which lie in the box, and its own numbers."""
+        inside, own = np.ones(len(series), bool), np.zeros_like(series)
+        for position, side in zip(np.unravel_index(series, shape), self.sides, strict=True):
+            inside &= (side.start <= position) & (position < side.stop)
+            own = own * (side.stop - side.start) + position - side.start
+        return inside, own
+
     def locate(self, inner: Box, offset: tuple[int, ...]) -> NDArray[np.intp]:
         """For each series of a box within this one, the series so many cells away, or -1."""
         flat, inside = np.zeros(1, np.intp), np.ones(1, bool)

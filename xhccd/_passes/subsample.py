@@ -32,10 +32,7 @@ class Points:
         """The points in a box of (member, *space), with the box's own series numbers."""
         if box.shape == shape:
             return self
-        inside, series = np.ones(len(self.series), bool), np.zeros_like(self.series)
-        for position, side in zip(np.unravel_index(self.series, shape), box.sides, strict=True):
-            inside &= (side.start <= position) & (position < side.stop)
-            series = series * (side.stop - side.start) + position - side.start
+        inside, series = box.find(self.series, shape)
         return Points(self.places[inside], series[inside], self.steps[inside])
 
     def during(self, span: slice) -> Points:
@@ -52,7 +49,7 @@ def windows(n_series: int, n_steps: int) -> Points:
     """Runs of WINDOW values from all over the data. Short series run on into the next cell."""
     total = n_series * n_steps
     length = min(WINDOW, total)
-    starts = _spread(total - length + 1, SAMPLE_SIZE // WINDOW)
+    starts = spread_evenly(total - length + 1, SAMPLE_SIZE // WINDOW)
     if total <= SAMPLE_SIZE:
         starts = np.minimum(np.arange(0, total, length), total - length)
     flat = (starts[:, None] + np.arange(length)).ravel()
@@ -62,7 +59,7 @@ def windows(n_series: int, n_steps: int) -> Points:
 
 def choose_sample_steps(n_series: int, n_steps: int, n_functions: int) -> Indices:
     """The steps at which every series is sampled for its robust fit."""
-    return _spread(
+    return spread_evenly(
         n_steps,
         max(MIN_SAMPLE_STEPS, SAMPLE_STEPS_PER_FUNCTION * n_functions, SAMPLE_SIZE // n_series),
     )
@@ -73,7 +70,7 @@ def sample_steps_during(sample_steps: Indices, span: slice) -> Indices:
     return sample_steps[slice(*sample_steps.searchsorted([span.start, span.stop]))] - span.start
 
 
-def _spread(length: int, count: int) -> Indices:
+def spread_evenly(length: int, count: int) -> Indices:
     """One position from each of `count` equal parts of a range, or all if there are no more."""
     if length <= count:
         return np.arange(length)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from xhccd._anomalies import first_pass, fit_anomalies
+from xhccd._anomalies import Reading, first_pass, fit_anomalies
 from xhccd._blocks import choose_pattern, make_layout
 from xhccd._input import Fields, read_fields
 from xhccd._moments import Terms, moment_table, select_samples
@@ -30,7 +30,7 @@ def run(
     check_before_reading(fields, options.pattern, preset)
 
     # The first pass: what is usual for each series, and so what an anomaly is.
-    first = first_pass(fields, options.anomalies, options.transform, progress)
+    first = first_pass(fields, Reading(options.anomalies, options.transform, progress))
     fields = first.fields
     check_targets(fields, question.max_lag)
     anomalies = fit_anomalies(first)
