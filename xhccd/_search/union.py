@@ -62,7 +62,8 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
     if search.method in PC1_ALPHA:
         alpha = max(search.alpha, PC1_ALPHA[search.method])
         screen = _UnionTest(partial(ledger.screen, alpha=alpha), required)
-        ask = (lambda query: screen(_given_past(query))) if search.start_from_past else screen
+        first = max(search.tau_min, 1)
+        ask = (lambda q: screen(_given_past(q, first))) if search.start_from_past else screen
         parents = pc1(search, ask, alpha)
         # PCMCI tests every link again, so there PC1 removes none.
         removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
@@ -82,9 +83,9 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
     return Union(graph, parents, judge, removals, test.n_queries)
 
 
-def _given_past(query: Query) -> Query:
+def _given_past(query: Query, lag: int) -> Query:
     """A persistent target's own variance would drown a true parent in an unconditional test."""
-    return query if query.given else make_query(query.x, query.y, [(query.y[0], 1)])
+    return query if query.given else make_query(query.x, query.y, [(query.y[0], lag)])
 
 
 def _lagged_parents(graph: Graph, search: Search) -> Parents:
