@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xhccd._arrays import Labels
+from xhccd._blocks.stretches import find_stretches
 from xhccd._input import Fields
-from xhccd._links import Kind, Link, Query, Verdict
+from xhccd._links import ACTIVE_ABOVE, Kind, Link, Query, Verdict
+from xhccd._marked.direction import Directions, Phases
+from xhccd._notes import Note
 from xhccd._passes.progress import progress_bar
 from xhccd._pipeline.caveats import caveats, determined, unplaced
 from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options
 from xhccd._pipeline.prepared import Prepared, Question
 from xhccd._pipeline.presets import Preset
+from xhccd._pipeline.resampling import Confidence, resample
 from xhccd._pipeline.search import plan_search
 from xhccd._pipeline.statistics import Statistics, statistics_of
 from xhccd._result.links import mirrored
@@ -44,23 +49,30 @@ def ask_for_graph(fields: Fields, options: Options, preset: Preset) -> Question[
     return Question(affordable_lags(fields, 2 * search.tau_max), answer)
 
 
-def analyse(prepared: Prepared, search: Search, options: Options, blocks: BlockIndex) -> Record:
-    """Find the graph, resolve its links and count its states."""
+def analyse(
+    prepared: Prepared,
+    search: Search,
+    options: Options,
+    blocks: BlockIndex,
+    scheduler: str | None = None,
+) -> Record:
+    """Find the graph, resolve its links and count its states. `scheduler` runs the resamples."""
     statistics = statistics_of(prepared, options.min_strength, max(len(search.candidates), 1))
 
-    def observed_states(queries: Sequence[Query]) -> list[frozenset[int]]:
-        return list(
-            statistics.indicators.state_shares({q: statistics.test.mark(q) for q in queries})
-        )
-
+    indicators = statistics.indicators
+    directions = None if prepared.preset.is_literal else _directions(prepared, statistics, options)
     with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
         graphs = run_hccd(
             statistics.test,
             search,
-            observed_states=observed_states,
+            directions=directions,
+            observed_states=lambda regimes: list(indicators.state_shares(regimes)),
             on_test=advance,
         )
-    names, links = prepared.names, _links(prepared.names, statistics, graphs)
+    confidence, resampling_notes = resample(
+        prepared, search, options, graphs, directions, scheduler
+    )
+    names, links = prepared.names, _links(prepared.names, statistics, graphs, confidence)
     numbers = {query: number for number, query in enumerate(graphs.tests)}
     decisive = set(graphs.decisive.values())
     return Record(
@@ -85,14 +97,31 @@ def analyse(prepared: Prepared, search: Search, options: Options, blocks: BlockI
                 [graphs.decisive[link] for link in graphs.union],
                 search,
             ),
+            *resampling_notes,
             *unplaced(links),
             *determined(links),
             *(
-                note.text.format(*(_name(names, link, graphs.union) for link in note.links))
+                Note(
+                    note.text.format(*(_name(names, link, graphs.union) for link in note.links)),
+                    note.level,
+                )
                 for note in graphs.notes
             ),
         ),
     )
+
+
+def _directions(prepared: Prepared, statistics: Statistics, options: Options) -> Directions:
+    @cache
+    def phases(query: Query) -> Phases:
+        verdict = statistics.test.mark(query)
+        (indicator,) = statistics.indicators.of({query: verdict})
+        active = indicator.probability > ACTIVE_ABOVE
+        return Phases(active & (indicator.local_strength * verdict.strength > 0), ~active)
+
+    table = prepared.table
+    stretches = find_stretches(prepared.partition, prepared.layout, table.step_has_data)
+    return Directions(table, stretches, prepared.log_scale, options.min_strength, phases)
 
 
 def blocks_on_input(fields: Fields, prepared: Prepared) -> BlockIndex:
@@ -136,7 +165,9 @@ def _test_record(
     )
 
 
-def _links(names: Sequence[str], statistics: Statistics, graphs: Graphs) -> tuple[LinkRecord, ...]:
+def _links(
+    names: Sequence[str], statistics: Statistics, graphs: Graphs, confidence: dict[Link, Confidence]
+) -> tuple[LinkRecord, ...]:
     queries = [graphs.decisive[link] for link in graphs.union]
     verdicts = {query: graphs.tests[query] for query in queries}
     records = [
@@ -150,6 +181,8 @@ def _links(names: Sequence[str], statistics: Statistics, graphs: Graphs) -> tupl
             p_value=float(verdict.p_value),
             block_strength=indicator.local_strength,
             block_probability=indicator.probability,
+            mark_reason=graphs.reasons[link].format(*names),
+            **confidence.get(link, Confidence())._asdict(),
         )
         for link, verdict, indicator in zip(
             graphs.union, verdicts.values(), statistics.indicators.of(verdicts), strict=True
@@ -207,5 +240,6 @@ def _settings(prepared: Prepared, search: Search, options: Options) -> dict[str,
             if (links := getattr(search.knowledge, key))
         }
         or None,
+        "resamples": int(options.resamples),
         **prepared.preset.settings,
     }

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
-from xhccd._links import Link, MarkedTest, Outcome, Query, Verdict
+from xhccd._links import DirectionTests, Kind, Link, MarkedTest, Outcome, Query, Verdict, make_query
 from xhccd._search.backends import Search
-from xhccd._search.graphs import Graphs, LinkNote, notes_on
+from xhccd._search.backends.search import LATENT_METHODS
+from xhccd._search.clues import Inquiry
+from xhccd._search.graphs import Changes, Graphs, LinkNote, State, notes_on
 from xhccd._search.ledger import Ledger
+from xhccd._search.marks import Marks, plain_reasons, weighed_marks
 from xhccd._search.model_indicators import (
     PairTests,
     Representation,
@@ -26,31 +31,46 @@ def run_hccd(
     test: MarkedTest,
     search: Search,
     *,
+    directions: DirectionTests | None = None,
     observed_states: ObservedStates | None = None,
     on_test: Callable[[], object] | None = None,
 ) -> Graphs:
     """Find the union graph, the links that switch, and the graph of each state.
 
-    `observed_states(queries)` returns, commonest first, the sets of positions in `queries` that
+    With `directions`, arrows are weighed by their evidence. Without, they are the paper's.
+    `observed_states(regimes)` returns, commonest first, the sets of positions in `regimes` that
     are seen to be off together, the empty set included. `on_test` is called after each distinct
     test.
     """
+    search = arranged(search, test, weighed=directions is not None)
     ledger = Ledger(test, search, on_test)
     required = search.knowledge.present
 
     union = discover_union(ledger, search)
-    evidence = gather_evidence(ledger, union.graph)
+    inquiry = directions and Inquiry(directions, search, union.graph, union.parents)
+    # The arrows that need no knowledge of changes help to choose the test of each link.
+    evidence = gather_evidence(ledger, weighed_marks(inquiry).graph if inquiry else union.graph)
     representors = discover_model_indicators(ledger, evidence, union.graph, required)
-
-    space = construct_state_space(ledger, representors, observed_states)
-    representation = Representation(ledger, representors)
-    states, rerun_notes = discover_states(search, union, space, representation)
-    states, mark_notes = transfer_orientations(states, search.knowledge, complete=space.complete)
-
     described = {
         link: representors.get(link) or describing_test(evidence[link], required=link in required)
         for link in union.graph
     }
+
+    space = construct_state_space(ledger, representors, observed_states)
+    representation = Representation(ledger, representors)
+    states, rerun_notes = discover_states(search, union, space, representation)
+    mark_notes: list[LinkNote] = []
+    if search.orients:
+        states, mark_notes = transfer_orientations(
+            states, search.knowledge, complete=space.complete
+        )
+    changes = _changes(described, ledger, modular=space.complete)
+    if inquiry:
+        marks = weighed_marks(replace(inquiry, graph=states[0].graph, changes=changes))
+        states = [State(s.off, {link: marks.graph[link] for link in s.graph}) for s in states]
+    else:
+        marks = Marks(states[0].graph, plain_reasons(states[0].graph, search), [])
+
     unlinked = {link: tests for link, tests in evidence.items() if link not in union.graph}
     notes = (
         *_note_unsupported({link: ledger.marked[query] for link, query in described.items()}),
@@ -58,16 +78,45 @@ def run_hccd(
         *space.notes,
         *rerun_notes,
         *mark_notes,
+        *marks.notes,
     )
     return Graphs(
-        union=states[0].graph,
+        union=marks.graph,
+        reasons=marks.reasons,
         decisive=described | {link: query for link, (query, _) in union.removals.items()},
         switching=tuple(representors),
+        changes=changes,
         states=tuple(states),
         # A query can be both screened and marked. The verdict that removed a link is the one kept.
         tests=ledger.screened | ledger.marked | dict(union.removals.values()),
         implications=tuple((*key, holds) for key, holds in ledger.implications.items()),
         notes=notes,
+    )
+
+
+def arranged(search: Search, test: MarkedTest, *, weighed: bool) -> Search:
+    """Settle who orients the links, and let the data order the variables in place of their names.
+
+    PCMCI and PCMCI+ give the same graph in any order.
+    """
+    search = replace(search, orients=not weighed or search.method in LATENT_METHODS)
+    if search.method in ("pcmci", "pcmci+"):
+        return search
+    variables = range(search.n_variables)
+    ties = [0.0] * search.n_variables
+    for x, y, lag in search.candidates:
+        strength = test.screen(make_query((x, lag), (y, 0)), search.alpha).strength
+        for end in (y,) if lag else (x, y):
+            ties[end] += 0.0 if math.isnan(strength) else abs(strength)
+    return replace(search, order=tuple(sorted(variables, key=ties.__getitem__)))
+
+
+def _changes(described: dict[Link, Query], ledger: Ledger, *, modular: bool) -> Changes:
+    kinds = {link: ledger.marked[query].kind for link, query in described.items()}
+    return Changes(
+        {link: query for link, query in described.items() if kinds[link].changing},
+        frozenset(link for link, kind in kinds.items() if kind is Kind.SWITCHING),
+        modular,
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from xhccd._links import Link, Query, Verdict
 from xhccd._notes import Level
@@ -43,14 +43,29 @@ class State:
 
 
 @dataclass(frozen=True)
+class Changes:
+    """What the weighing of arrows needs to know of the links that change."""
+
+    tests: dict[Link, Query] = field(default_factory=dict)
+    """The test that describes each link that switches or reverses."""
+    switching: frozenset[Link] = frozenset()
+    """Those of them that are absent somewhere, and never reversed."""
+    modular: bool = False
+    """Whether they are known to switch independently of each other."""
+
+
+@dataclass(frozen=True)
 class Graphs:
     """The labelled union graph, its states, and the tests behind them."""
 
     union: Graph
+    reasons: dict[Link, str]
+    """Why each link has its mark, with ``{i}`` for the name of variable i."""
     decisive: dict[Link, Query]
     """The test that describes a link, or that removed it. A forbidden link may have none."""
     switching: tuple[Link, ...]
     """The links of the model indicators."""
+    changes: Changes
     states: tuple[State, ...]
     """The state with every link on comes first."""
     tests: dict[Query, Verdict]

@@ -53,7 +53,8 @@ def discover_states(
 
 def _may_gain_marks(search: Search, graph: Graph) -> bool:
     """Whether a mark is open or in conflict, under a method that orients links."""
-    return search.method != "pcmci" and any("o" in mark or "x" in mark for mark in graph.values())
+    is_open = any("o" in mark or "x" in mark for mark in graph.values())
+    return is_open and search.orients and search.method != "pcmci"
 
 
 def _rerun(

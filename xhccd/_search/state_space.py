@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations, permutations
 
-from xhccd._links import Link, Query
+from xhccd._links import Link, Query, Verdict
 from xhccd._notes import Level
 from xhccd._search.graphs import LinkNote, notes_on
 from xhccd._search.ledger import Ledger
@@ -16,7 +16,7 @@ MAX_ENUMERATED_LINKS = 5
 # Past that, the commonest states stand in for the rest, in about as many runs.
 MAX_OBSERVED_STATES = 16
 
-ObservedStates = Callable[[Sequence[Query]], list[frozenset[int]]]
+ObservedStates = Callable[[Mapping[Query, Verdict]], list[frozenset[int]]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def construct_state_space(
     links = list(representors)
     seen: list[frozenset[Link]] = []
     if observed_states is not None and len(links) > 1:
-        positions = observed_states(list(representors.values()))
+        positions = observed_states({query: ledger.mark(query) for query in representors.values()})
         seen = [frozenset(links[i] for i in off) for off in positions]
 
     if len(links) > MAX_ENUMERATED_LINKS:

@@ -17,9 +17,9 @@ def discover(model, method, forbidden=(), required=()):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_a_pair_forbidden_both_ways_is_absent(method):
+def test_a_pair_forbidden_both_ways_has_at_most_a_hidden_cause(method):
     found = discover(CHAIN, method, forbidden=[(0, 1, 0), (1, 0, 0)])
-    assert Link(0, 1, 0) not in found.union
+    assert found.union.get(Link(0, 1, 0)) == ("<->" if method in ("fci", "lpcmci") else None)
     assert Link(1, 2, 0) in found.union
 
 
@@ -64,7 +64,8 @@ def test_a_required_link_can_switch(method):
 def test_lagged_links_can_be_forbidden_and_required(method):
     model = Model(3, frozenset({(0, 1, 1)}))
     found = discover(model, method, forbidden=[(0, 1, 1)], required=[(2, 0, 1)])
-    assert found.union == {Link(2, 0, 1): "-->"}
+    hidden = {Link(0, 1, 1): "<->"} if method == "lpcmci" else {}
+    assert found.union == {Link(2, 0, 1): "-->"} | hidden
 
 
 @pytest.mark.parametrize("method", ORIENTING)

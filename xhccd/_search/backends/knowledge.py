@@ -26,7 +26,7 @@ class Knowledge:
 
     @cached_property
     def absent(self) -> frozenset[Link]:
-        """The links that have no direction left."""
+        """The links that have no direction left, and so at most a hidden common cause."""
         return frozenset(
             link_of((cause, effect, lag))
             for cause, effect, lag in self.forbidden
@@ -48,7 +48,10 @@ class Knowledge:
 
 def impose(knowledge: Knowledge, graph: Graph, *, latents: bool) -> Graph:
     """Make a graph agree with the knowledge, which each library honours only in part."""
-    graph = {link: mark for link, mark in graph.items() if link not in knowledge.absent}
+    if latents:
+        graph = graph | dict.fromkeys(graph.keys() & knowledge.absent, "<->")
+    else:
+        graph = {link: mark for link, mark in graph.items() if link not in knowledge.absent}
     for edge in knowledge.directions | knowledge.required:
         link = link_of(edge)
         if link not in graph:

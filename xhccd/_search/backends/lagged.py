@@ -102,6 +102,7 @@ def pcmci_plus(
         mode="contemp_conds",
         lagged_parents=_negate_lags(parents),
         max_conds_dim=None if skeleton is None else 0,
+        contemp_collider_rule="majority" if search.orients else "none",
     )
     return _read(result["graph"], links)
 

@@ -42,6 +42,10 @@ class Search:
     knowledge: Knowledge = field(default_factory=Knowledge)
     start_from_past: bool = False
     """Whether PC1 starts from each target's previous value, in place of no condition."""
+    orients: bool = True
+    """False if the marks at lag 0 will be replaced, so that no test is spent on them."""
+    order: tuple[int, ...] = ()
+    """The variables in the order in which an algorithm meets them, if not by number."""
 
     @property
     def lags(self) -> range:
@@ -52,8 +56,10 @@ class Search:
         """The links that the graph may have."""
         variables = range(self.n_variables)
         links = map(Link._make, product(variables, variables, self.lags))
+        # A pair in which neither is the cause can still share a hidden one.
+        absent = frozenset() if self.method in LATENT_METHODS else self.knowledge.absent
         return tuple(
             link
             for link in links
-            if (link.lag > 0 or link.source < link.target) and link not in self.knowledge.absent
+            if (link.lag > 0 or link.source < link.target) and link not in absent
         )
