@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,8 @@ from xhccd._result.links import changing_links, find_link, links_table
 from xhccd._result.netcdf import read_record, write_record
 from xhccd._result.page import result_html
 from xhccd._result.record import Record
-from xhccd._result.summary import result_text
+from xhccd._result.regimes import regimes_dataset
+from xhccd._result.summary import Story, result_text, story_of
 from xhccd._result.tiles import tile_record
 
 if TYPE_CHECKING:
@@ -90,6 +92,43 @@ class Result:
         """The indicators of the changing links, stacked on a ``link`` dimension."""
         return stacked_indicators(changing_links(self._record), self._record.blocks)
 
+    def regimes(self, n: int | None = None) -> xr.Dataset:
+        """Divide space and time into a few causal regimes, in each of which the links behave alike.
+
+        Blocks of the data are clustered by the local strengths of the changing links, weighted by
+        area and certainty. The same result always gives the same regimes.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of regimes, up to 12. By default it is chosen from the data: at most 8, and
+            one if no link changes.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``label`` is lazy, on the input's coordinates: 0 for the largest regime, up to n - 1,
+            and -1 where there are no data. ``strength`` (the mean partial correlation) and
+            ``active`` are on (``regime``, ``link``); ``share`` and ``description`` on ``regime``.
+            The attribute ``explained`` is the share of the variance of the changing links'
+            strengths that the regimes account for.
+
+        Raises
+        ------
+        InputError
+            If the links do not behave in `n` different ways.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8))
+        >>> regimes = ds.hccd.discover().regimes()
+        >>> regimes.active.sel(link="u10 --> t2m (lag 1)").values
+        array([False,  True])
+        >>> inside = ds.hccd.discover(mask=regimes.label == 1)
+        """
+        return regimes_dataset(self._record, n)
+
     def graph(self, *, plain: bool = False) -> nx.MultiDiGraph:
         """Build the union graph.
 
@@ -154,7 +193,7 @@ class Result:
 
     @property
     def plot(self) -> ResultPlot:
-        """Figures: ``plot()`` for an overview, or ``plot.graph()``, ``.map()``, ``.timeline()``."""
+        """Figures: ``plot()``, ``plot.regimes()``, ``.graph()``, ``.map()`` and ``.timeline()``."""
         return ResultPlot(self._record)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
@@ -172,11 +211,15 @@ class Result:
         """
         write_record(self._record, path)
 
+    @functools.cached_property
+    def _story(self) -> Story:
+        return story_of(self._record)
+
     def __repr__(self) -> str:
-        return result_text(self._record)
+        return result_text(self._story)
 
     def _repr_html_(self) -> str:
-        return result_html(self._record)
+        return result_html(self._story)
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

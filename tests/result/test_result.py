@@ -223,3 +223,25 @@ def test_plotting_and_graph_libraries_load_on_use():
 def test_an_almost_constant_link_is_not_rounded_to_constant():
     link = replace(records.monsoon(), active_fraction=np.float64(0.998))
     assert ">99%" in repr(Result(records.record_of([link], records.example().blocks)))
+
+
+@pytest.mark.parametrize("show", [repr, Result._repr_html_])
+def test_the_summary_tells_findings_regimes_table_and_warnings_in_that_order(show):
+    text = show(Result(records.resampled()))
+    parts = (
+        *("Found 5 links", "3 causal regimes", "June-September", "p-value"),
+        *("What may make this wrong", "The data are too few", "A jump was removed", "Time is"),
+    )
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "Read the warning below" in " ".join(text.split())
+    assert "warning below" not in show(Result(records.example()))
+
+
+@pytest.mark.parametrize("mark", ["-->", "o-o", "x-x", "o->", "<->", "x->"])
+def test_each_printed_mark_and_no_other_has_a_legend(mark):
+    link = records.link(NamedLink("u", "p", 0, mark))
+    result = Result(records.record_of([link], records.example().blocks))
+    starts = [line.split()[0] for line in repr(result).splitlines() if line]
+    assert [word for word in starts if len(word) == 3 and word[1] == "-"] == [mark]
+    assert f"The mark {mark} means" in words(result.explain("u", "p"))

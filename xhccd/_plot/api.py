@@ -65,6 +65,31 @@ class ResultPlot:
 
         return draw_graph(self._record, ax)
 
+    def regimes(self, n: int | None = None) -> Figure:
+        """Draw where and when each causal regime holds, and its graph, in matching colours.
+
+        Maps give the commonest regime in each cell, by season if that changes them. Beside them is
+        each regime's share of the area through the year, the day or the record.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of regimes, as in :meth:`Result.regimes <xhccd.Result.regimes>`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> result = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8)).hccd.discover()
+        >>> figure = result.plot.regimes()
+        """
+        from xhccd._plot.regimes import draw_regimes
+
+        return draw_regimes(self._record, n)
+
     def map(
         self,
         source: str | None = None,

@@ -15,8 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from xhccd._coords.places import east_of
 from xhccd._plot.style import INK, SMALL
-from xhccd._result.geography import east_of
+from xhccd._result.wording import degrees_text
 
 # Past this span of longitude a domain goes round the globe or a pole.
 ROUND_THE_GLOBE = 330
@@ -83,13 +84,6 @@ def frame_map(ax: Axes, domain: Domain, x: NDArray[Any], y: NDArray[Any]) -> Non
     else:
         _graticule(ax, domain)
     _draw_coastline(ax, domain)
-
-
-def degrees_text(value: float, axis: str) -> str:
-    """Write a "latitude" or "longitude" with its hemisphere."""
-    value = round(float(east_of(value, 0)), 6)
-    hemisphere = ("SN" if axis == "latitude" else "WE")[value > 0]
-    return f"{abs(value):g}°{hemisphere if value % 180 else ''}"
 
 
 def _ticks(low: float, high: float, most: int) -> NDArray[Any]:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import textwrap
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +29,7 @@ from xhccd._plot.style import (
     paler,
 )
 from xhccd._result.links import changing_links
-from xhccd._result.record import CONFIDENT, LinkRecord, Record
+from xhccd._result.record import CONFIDENT, LinkRecord, NamedLink, Record
 from xhccd._result.summary import leading_links
 
 Curve = NDArray[np.complex128]
@@ -38,6 +39,8 @@ LONGEST_INSIDE = 6
 MOST_IN_KEY = 12
 FULL_SIZE_INCHES = 4.0
 """On smaller axes, text and lines shrink in proportion."""
+NODE_FILL = "#f3f3f3"
+DASHES = (0, (2.6, 1.2))
 PARALLEL_GAP = 0.34
 ALONG = np.linspace(0, 1, 121)
 
@@ -54,12 +57,24 @@ def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
     if ax is None:
         side = 4.5 + len(record.variables) / 5
         ax = new_axes((side, side if len(record.variables) > 2 else side * 0.6))
-    names = record.variables
+    draw_links(ax, record.variables, record.links, link_colours(record))
+    add_key(ax, _key(record, key), drop=2, columns=2 if key else 3)
+    return ax
+
+
+def draw_links(
+    ax: Axes,
+    names: Sequence[str],
+    links: Sequence[LinkRecord],
+    colours: Mapping[NamedLink, str],
+    fill: str = NODE_FILL,
+) -> None:
+    """A link without a colour is not drawn but keeps its place, so that panels can be compared."""
     inside = max(map(len, names)) <= LONGEST_INSIDE
     radius = min(0.23, 0.07 + 0.3 * np.sin(np.pi / max(len(names), 2))) if inside else 0.09
     turn = np.pi if len(names) == 2 else np.pi / 2
     nodes = {name: np.exp(1j * (turn - 2 * np.pi * i / len(names))) for i, name in enumerate(names)}
-    strokes = _strokes(record, nodes, radius)
+    strokes = _strokes(links, nodes, radius)
 
     _frame(ax, np.array(list(nodes.values())), radius, strokes, 0.1 if inside else 0.27)
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
@@ -72,22 +87,20 @@ def draw_graph(record: Record, ax: Axes | None, key: bool = True) -> Axes:
     fitting = 2 * radius * points / (0.6 * max(map(len, names)))
     font = min(LARGE, fitting) if inside else LARGE * scale
 
-    colours = link_colours(record)
+    strokes = [stroke for stroke in strokes if stroke.links[0].edge in colours]
     for stroke in strokes:
         _draw_stroke(ax, stroke, colours[stroke.links[0].edge], scale, len(names))
-    _label_lags(ax, strokes, colours, scale)
+    _label_lags(ax, strokes, scale)
     for name, centre in nodes.items():
         loops = [s.curve for s in strokes if s.links[0].edge[:2] == (name, name)]
         reach = max((np.abs(curve).max() + 0.06 for curve in loops), default=1 + radius)
-        _draw_node(ax, name, centre, radius, None if inside else reach + 0.05, font)
-    add_key(ax, _key(record, key), drop=2, columns=2 if key else 3)
-    return ax
+        _draw_node(ax, name, centre, radius, None if inside else reach + 0.05, font, fill)
 
 
-def _strokes(record: Record, nodes: dict[str, complex], radius: float) -> list[Stroke]:
+def _strokes(links: Sequence[LinkRecord], nodes: dict[str, complex], radius: float) -> list[Stroke]:
     """Give the strokes, with changing links last so that they lie on top."""
     pairs: dict[tuple[str, ...], dict[Any, list[LinkRecord]]] = defaultdict(dict)
-    for link in sorted(record.links, key=lambda link: link.edge.lag):
+    for link in sorted(links, key=lambda link: link.edge.lag):
         source, target, lag, mark = link.edge
         plain = (source, mark, lag == 0, link.strength < 0, *_doubts(link))
         look = link.edge if link.changing else plain
@@ -96,14 +109,14 @@ def _strokes(record: Record, nodes: dict[str, complex], radius: float) -> list[S
     strokes = []
     for (first, second), groups in pairs.items():
         start, end = nodes[first], nodes[second]
-        for rank, links in enumerate(groups.values()):
+        for rank, alike in enumerate(groups.values()):
             if first == second:
                 curve = _loop(start, rank, radius)
             else:
                 curve = _chord(start, end, rank - (len(groups) - 1) / 2, len(nodes), len(groups))
             curve = curve[np.minimum(abs(curve - start), abs(curve - end)) > radius + 0.012]
-            forward = links[0].edge.source == first
-            strokes.append(Stroke(tuple(links), curve if forward else curve[::-1]))
+            forward = alike[0].edge.source == first
+            strokes.append(Stroke(tuple(alike), curve if forward else curve[::-1]))
     return sorted(strokes, key=lambda stroke: stroke.links[0].changing)
 
 
@@ -137,9 +150,15 @@ def _frame(ax: Axes, nodes: Curve, radius: float, strokes: list[Stroke], margin:
 
 
 def _draw_node(
-    ax: Axes, name: str, centre: complex, radius: float, label_at: float | None, size: float
+    ax: Axes,
+    name: str,
+    centre: complex,
+    radius: float,
+    label_at: float | None,
+    size: float,
+    fill: str,
 ) -> None:
-    style = {"facecolor": "#f3f3f3", "edgecolor": INK, "linewidth": 0.8, "zorder": 4}
+    style = {"facecolor": fill, "edgecolor": INK, "linewidth": 0.8, "zorder": 4}
     ax.add_patch(Circle((centre.real, centre.imag), radius, **style))
     across, upright, at = "center", "center_baseline", centre
     if label_at is not None:
@@ -178,7 +197,7 @@ def _draw_stroke(ax: Axes, stroke: Stroke, colour: str, scale: float, n_nodes: i
         curve.imag,
         color=colour,
         linewidth=width,
-        linestyle=(0, (2.6, 1.2)) if dashed else "-",
+        linestyle=DASHES if dashed else "-",
         solid_capstyle="butt",
         zorder=layer,
         gid=link_name(link.edge),
@@ -205,7 +224,7 @@ def _draw_mark(ax: Axes, curve: Curve, mark: str, colour: str, size: float, laye
     return rest
 
 
-def _label_lags(ax: Axes, strokes: list[Stroke], colours: dict[Any, str], scale: float) -> None:
+def _label_lags(ax: Axes, strokes: list[Stroke], scale: float) -> None:
     """Write each lag on its line, where other lines and labels are furthest away."""
     placed: list[complex] = []
     for stroke in reversed(strokes):
@@ -227,16 +246,17 @@ def _label_lags(ax: Axes, strokes: list[Stroke], colours: dict[Any, str], scale:
             ha="center",
             va="center_baseline",
             size=SMALL * scale,
-            color=colours[edge] if stroke.links[0].changing else INK,
+            color=INK,
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0},
             zorder=4,
         )
 
 
-def _key(record: Record, name_links: bool) -> list[Line2D]:
-    def entry(label: str, **style: Any) -> Line2D:
-        return Line2D([], [], label=label, **{"color": UNCHANGING, **style})
+def entry(label: str, **style: Any) -> Line2D:
+    return Line2D([], [], label=label, **{"color": UNCHANGING, **style})
 
+
+def _key(record: Record, name_links: bool) -> list[Line2D]:
     colours = link_colours(record)
     changing = leading_links(changing_links(record)) if name_links else []
     entries = [
@@ -247,12 +267,31 @@ def _key(record: Record, name_links: bool) -> list[Line2D]:
         entries.append(entry(f"and {len(changing) - MOST_IN_KEY} more changing", linestyle=""))
     if not all(link.changing for link in record.links):
         entries.append(entry("not changing"))
-    if any(link.strength < 0 and link.kind != "reversing" for link in record.links):
-        entries.append(entry("negative", linestyle=(0, (2.6, 1.2))))
-    if any(any(_doubts(link)) for link in record.links):
-        entries.append(entry(f"pale: confidence < {CONFIDENT:.0%}", color=paler(UNCHANGING)))
-    if any(link.edge.lag for link in record.links):
-        entries.append(
-            entry("lag, if not 0", marker="$1$", linestyle="", markeredgewidth=0, color=INK)
-        )
+    entries += symbols(record.links)
     return entries or [entry("no link was found", linestyle="")]
+
+
+def symbols(links: Sequence[LinkRecord]) -> list[Line2D]:
+    """Explain those of the dashes, marks, pale lines and numbers that occur."""
+    ends = {end for link in links for end in link.edge.mark}
+    alone: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 5}
+    offered: list[tuple[bool, str, dict[str, Any]]] = [
+        (
+            any(link.strength < 0 and link.kind != "reversing" for link in links),
+            "negative",
+            {"linestyle": DASHES},
+        ),
+        ("o" in ends, "direction unknown", {"marker": "o", **alone}),
+        ("x" in ends, "evidence both ways", {"marker": "x", **alone}),
+        (
+            any(any(_doubts(link)) for link in links),
+            f"pale: confidence < {CONFIDENT:.0%}",
+            {"color": paler(UNCHANGING)},
+        ),
+        (
+            any(link.edge.lag for link in links),
+            "lag, if not 0",
+            {"marker": "$1$", "linestyle": "", "markeredgewidth": 0, "color": INK},
+        ),
+    ]
+    return [entry(label, **style) for occurs, label, style in offered if occurs]

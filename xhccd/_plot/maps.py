@@ -173,7 +173,7 @@ def _step_groups(blocks: BlockIndex, time: Any, by: str | None) -> tuple[NDArray
         raise InputError("This result has no time axis, so time= and by= do not apply.")
     axis = time_axis(blocks.time)
     if by is not None:
-        groups = axis.part("month") % 12 // 3
+        groups = axis.part("season")
     if time is None:
         return groups, ""
     chosen = select_steps(axis, time)

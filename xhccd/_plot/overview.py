@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,6 +24,7 @@ from xhccd._result.wording import count
 MOST_SHOWN = 3
 MOST_BARS = 16
 WIDTH = 10.0
+TITLE_LETTERS = 64
 WIDE = 1.5
 """Width over height from which a map counts as wide."""
 DAILY_SHARE = 0.8
@@ -74,7 +77,12 @@ def _draw_top(record: Record, row: SubFigure) -> None:
     left, right = _split(row, [1.1, 1])
     draw_graph(record, left.subplots(), key=False)
     found = f"{count(len(record.links), 'link')}, {len(changing_links(record)) or 'none'} changing"
-    left.suptitle(f"{found}\n{setup(record)}", fontsize=SMALL + 1, color=INK, parse_math=False)
+    left.suptitle(
+        f"{found}\n{textwrap.fill(setup(record), TITLE_LETTERS)}",
+        fontsize=SMALL + 1,
+        color=INK,
+        parse_math=False,
+    )
     if record.links:
         _draw_strengths(record, right.subplots())
 

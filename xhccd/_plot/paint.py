@@ -17,10 +17,11 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
-from xhccd._plot.geo import degrees_text, frame_map, project
+from xhccd._coords.places import UNITS
+from xhccd._plot.geo import frame_map, project
 from xhccd._plot.style import INACTIVE, INK, NO_DATA, SMALL, set_labels, swatch
 from xhccd._plot.surface import Surface
-from xhccd._result.geography import UNITS
+from xhccd._result.wording import degrees_text
 
 MOST_NAMED = 25
 """Up to this many stations or categories carry their names."""

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.places import central_longitude, east_of, geographic, on_sphere
 from xhccd._plot.geo import Domain
-from xhccd._result.geography import central_longitude, east_of, geographic
 
 # Neighbours this many times further apart than usual mean that a 2-D grid has fill values.
 BROKEN_GRID = 20
@@ -118,8 +118,7 @@ def _on_globe(cells: xr.DataArray, latitude: xr.DataArray, longitude: xr.DataArr
 
 def _curved_corners(x: NDArray[Any], y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]] | None:
     """Interpolate corners in three dimensions, where there is no seam and no pole."""
-    east, north = np.radians(x), np.radians(y)
-    points = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    points = np.moveaxis(on_sphere(y, x), -1, 0)
     for axis in (1, 2):
         spacing = np.linalg.norm(np.diff(points, axis=axis), axis=0)
         if not spacing.max() <= BROKEN_GRID * np.median(spacing):

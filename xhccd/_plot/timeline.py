@@ -59,7 +59,7 @@ def draw_timeline(
     width = 1.7 if len(bins.edges) < 300 else 0.8
     handles = [
         ax.plot(
-            *_stairs(bins, values),
+            *stairs(bins, values),
             dashes,
             color=colour,
             linewidth=width,
@@ -80,7 +80,7 @@ def draw_timeline(
     set_title(ax, f"{link_name(link.edge)} ({link.kind}{flat})", colour)
 
     shade = ax.fill_between(
-        *_stairs(bins, mean(link.block_probability)),
+        *stairs(bins, mean(link.block_probability)),
         transform=ax.get_xaxis_transform(),
         color=colour,
         alpha=SHADE,
@@ -137,7 +137,7 @@ def _cells_in_play(link: LinkRecord, blocks: BlockIndex) -> tuple[NDArray[Any], 
     return np.where(in_play, 0, -1), "mean where ever active"
 
 
-def _stairs(bins: Bins, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def stairs(bins: Bins, values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return np.repeat(bins.edges, 2)[1:-1], np.repeat(values, 2)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from xhccd._errors import InputError
+from xhccd._result.legend import mark_meaning
 from xhccd._result.links import check_names, find_link, fits, label, tested_link
 from xhccd._result.record import LinkRecord, NamedLink, Record, TestRecord
 from xhccd._result.summary import behaviour
@@ -82,7 +83,7 @@ def explain(record: Record, source: str, target: str, lag: int | None) -> Explan
         verdict = f"No link was found between {pair}. {_why_absent(record, tests, lag)}"
     else:
         verdict = f"{label(link.edge)} {behaviour(link)}. {_why_present(tests)}"
-    paragraphs = [verdict, *([link.mark_reason, _confidence(link)] if link else [])]
+    paragraphs = [verdict, *([_mark(link), _confidence(link)] if link else [])]
     lines = [*map(wrapped, filter(None, paragraphs)), *_table(tests)]
     implications = _implications(record, set(own))
     if len(implications):
@@ -108,6 +109,10 @@ def _why_present(tests: Sequence[TestRecord]) -> str:
     if decisive is None:
         return "These tests bear on it."
     return f"The decisive test was given {_given(decisive.given)}."
+
+
+def _mark(link: LinkRecord) -> str:
+    return link.mark_reason or f"The mark {link.edge.mark} means: {mark_meaning(link.edge.mark)}."
 
 
 def _confidence(link: LinkRecord) -> str:

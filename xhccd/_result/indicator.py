@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import uuid
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.stacks import restacked
 from xhccd._errors import InputError
+from xhccd._links import ACTIVE_ABOVE
 from xhccd._result.links import label
-from xhccd._result.record import ACTIVE_ABOVE, ARRAYS, BlockIndex, LinkRecord, NamedLink
+from xhccd._result.record import ARRAYS, BlockIndex, LinkRecord, NamedLink
 
 # A chunk spans both time and space, so that one map and one cell's series both touch few chunks.
 CHUNK_SAMPLES = 2**23
@@ -85,8 +87,12 @@ class _Spread:
     cells: xr.Variable
     present: xr.Variable | None
     dims: tuple[str, ...]
-    dtype: np.dtype[Any]
-    """Boolean to say where the tables exceed `ACTIVE_ABOVE`."""
+    finish: Callable[[NDArray[np.float32]], NDArray[Any]]
+    """Turns the values, which are NaN where there are no data, into those wanted."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.finish(np.zeros(1, np.float32)).dtype
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -113,10 +119,15 @@ class _Spread:
         if self.present is not None:
             values = values.where(self.present.isel(chosen, missing_dims="ignore"))
         ordered = values.transpose(..., *self.dims, missing_dims="ignore").values
-        return ordered > ACTIVE_ABOVE if self.dtype == bool else ordered
+        return self.finish(ordered)
 
 
-def _dataset(links: Sequence[LinkRecord], blocks: BlockIndex, *, stacked: bool) -> xr.Dataset:
+def spread(
+    tables: NDArray[np.float32] | list[NDArray[np.float32]],
+    blocks: BlockIndex,
+    finish: Callable[[NDArray[np.float32]], NDArray[Any]] = np.asarray,
+) -> xr.Variable:
+    """Put a table of blocks lazily on the input's grid, or a list of them along ``link``."""
     import dask.array as da
 
     time, cells = (
@@ -126,31 +137,44 @@ def _dataset(links: Sequence[LinkRecord], blocks: BlockIndex, *, stacked: bool) 
     present = None if blocks.present is None else blocks.present.variable
     chunks = _even_chunks(cells, max(CHUNK_CELLS, CHUNK_SAMPLES // time.size))
     chunks |= _even_chunks(time, CHUNK_SAMPLES // math.prod(chunks.values()))
-
-    def lazy(name: str, tables: list[NDArray[np.float32]], dtype: type) -> xr.Variable:
-        spread = _Spread(tables, stacked, time, cells, present, blocks.dims, np.dtype(dtype))
-        data = da.from_array(
-            spread,
-            chunks=(1,) * stacked + tuple(chunks[dim] for dim in blocks.dims),
-            name=f"{name}-{uuid.uuid4().hex}",
-            meta=np.empty((0,) * spread.ndim, dtype),
-        )
-        return xr.Variable(("link",) * stacked + blocks.dims, data, ATTRS[name])
-
-    probabilities = [link.block_probability for link in links]
-    dataset = xr.Dataset(
-        {
-            "strength": lazy("strength", [link.block_strength for link in links], np.float32),
-            "probability": lazy("probability", probabilities, np.float32),
-            "active": lazy("active", probabilities, bool),
-        }
+    stacked = isinstance(tables, list)
+    listed = tables if isinstance(tables, list) else [tables]
+    source = _Spread(listed, stacked, time, cells, present, blocks.dims, finish)
+    data = da.from_array(
+        source,
+        chunks=(1,) * stacked + tuple(chunks[dim] for dim in blocks.dims),
+        name=f"blocks-{uuid.uuid4().hex}",
+        meta=np.empty((0,) * source.ndim, source.dtype),
     )
-    taken = [*ATTRS, *["link"] * stacked]
+    return xr.Variable(("link",) * stacked + blocks.dims, data)
+
+
+def on_grid(dataset: xr.Dataset, blocks: BlockIndex, taken: Collection[str]) -> xr.Dataset:
+    """Add the input's coordinates, but for those whose names are `taken`."""
     for labels in (blocks.time, blocks.cells):
         if labels is not None:
-            dataset = dataset.assign_coords(labels.drop_vars(taken, errors="ignore").coords)
+            dataset = dataset.assign_coords(labels.drop_vars(list(taken), errors="ignore").coords)
     # A copy, so that editing a coordinate leaves the result alone.
-    return dataset.copy(deep=True)
+    return restacked(dataset.copy(deep=True))
+
+
+def _dataset(links: Sequence[LinkRecord], blocks: BlockIndex, *, stacked: bool) -> xr.Dataset:
+    def lazy(field: str, finish: Callable[..., NDArray[Any]] = np.asarray) -> xr.Variable:
+        tables = [getattr(link, field) for link in links]
+        return spread(tables if stacked else tables[0], blocks, finish)
+
+    variables = {
+        "strength": lazy("block_strength"),
+        "probability": lazy("block_probability"),
+        "active": lazy("block_probability", _is_active),
+    }
+    for name, variable in variables.items():
+        variable.attrs = ATTRS[name]
+    return on_grid(xr.Dataset(variables), blocks, [*ATTRS, *["link"] * stacked])
+
+
+def _is_active(probability: NDArray[np.float32]) -> NDArray[np.bool_]:
+    return probability > ACTIVE_ABOVE
 
 
 def _even_chunks(labels: xr.Variable, budget: int) -> dict[Hashable, int]:

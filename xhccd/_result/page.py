@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 from html import escape
 
-from xhccd._result.record import LinkRecord, Record
-from xhccd._result.summary import MOST_ROWS, findings, setup, table, typical_strengths
-from xhccd._result.wording import count
-
-MOST_OPEN_NOTES = 8
-"""Longer lists of notes start folded."""
+from xhccd._notes import Level
+from xhccd._result.record import LinkRecord
+from xhccd._result.regimes import REGIME_COLOURS
+from xhccd._result.summary import NOTE_HEADINGS, Story, table, typical_strengths
 
 # Text inherits the page's colour and all else is translucent, which suits light and dark themes.
 STYLE = """<style>
@@ -31,30 +29,64 @@ STYLE = """<style>
 .xhccd-result.xhccd-result .xhccd-number { text-align: right; white-space: nowrap; }
 .xhccd-result .xhccd-bar { display: inline-block; height: .7em; margin-right: .5em; }
 .xhccd-result summary { cursor: pointer; }
+.xhccd-result .xhccd-scroll { overflow-x: auto; }
+.xhccd-result.xhccd-result .xhccd-scroll td:first-child { white-space: nowrap; }
+.xhccd-result .xhccd-pairs { display: grid; grid-template-columns: auto 1fr; gap: .15em .9em; }
+.xhccd-result .xhccd-pairs > :nth-child(odd) { white-space: nowrap; }
+.xhccd-result .xhccd-legend { font-size: .85em; gap: 0 .9em; margin-bottom: .8em; }
+.xhccd-result .xhccd-warning {
+  border-left: .25em solid #d55e00; background: #d55e001a; padding: .3em .8em; margin: .7em 0;
+}
 </style>"""
 BAR_COLOURS = {True: "#d6604d", False: "#4393c3"}
 BAR_EM = 5
 
 
-def result_html(record: Record) -> str:
-    headline, *details = findings(record)
+def result_html(story: Story) -> str:
     parts = [
         '<div class="xhccd-head"><b>xhccd.Result</b> &nbsp;'
-        f'<span class="xhccd-quiet">{escape(setup(record))}</span></div>',
-        f"<p>{escape(headline)}</p>",
-        _list(details),
-        _table(record.links[:MOST_ROWS]),
+        f'<span class="xhccd-quiet">{escape(story.setup)}</span></div>',
+        f"<p>{escape(story.headline)}</p>",
+        _list(story.findings),
+        _regimes(story),
+        _table(story.links),
     ]
-    if len(record.links) > MOST_ROWS:
-        rest = len(record.links) - MOST_ROWS
-        parts.append(f'<p class="xhccd-quiet">... and {rest} weaker in <code>.links</code></p>')
-    if record.notes:
-        opened = " open" if len(record.notes) <= MOST_OPEN_NOTES else ""
-        summary = f"<summary>{count(len(record.notes), 'note')}</summary>"
-        parts.append(f"<details{opened}>{summary}{_list(list(record.notes))}</details>")
+    if story.n_left_out:
+        more = f"... and {story.n_left_out} weaker in <code>.links</code>"
+        parts.append(f'<p class="xhccd-quiet">{more}</p>')
+    words = {escape(word): text for word, text in story.legend.items()}
+    parts.append(_pairs(words, "xhccd-legend xhccd-quiet"))
+    parts += [_notes(level, notes) for level, notes in story.notes.items()]
     # These classes stop MathJax from reading a pair of dollar signs in a name as a formula.
     classes = "xhccd-result tex2jax_ignore mathjax_ignore"
     return f'<div class="{classes}">{STYLE}{"".join(parts)}</div>'
+
+
+def _regimes(story: Story) -> str:
+    if not story.regimes:
+        return ""
+    pairs = {
+        f'<span class="xhccd-bar" style="width:.7em;background:{REGIME_COLOURS[k]}"></span>'
+        f"Regime {k}: {escape(share)}": text
+        for k, (share, text) in enumerate(story.regimes)
+    }
+    return (
+        f"<p>{escape(story.regimes_headline)} See <code>.plot.regimes()</code>.</p>{_pairs(pairs)}"
+    )
+
+
+def _pairs(pairs: dict[str, str], classes: str = "") -> str:
+    """The keys are HTML, and the values text."""
+    cells = "".join(f"<div>{key}</div><div>{escape(text)}</div>" for key, text in pairs.items())
+    return f'<div class="xhccd-pairs {classes}">{cells}</div>'
+
+
+def _notes(level: Level, notes: list[str]) -> str:
+    heading = NOTE_HEADINGS[level]
+    if level is Level.WARNING:
+        return f'<div class="xhccd-warning"><strong>{heading}</strong>{_list(notes)}</div>'
+    opened = " open" if level is Level.MEND else ""
+    return f"<details{opened}><summary>{heading} ({len(notes)})</summary>{_list(notes)}</details>"
 
 
 def _list(items: list[str]) -> str:
@@ -68,7 +100,7 @@ def _table(links: tuple[LinkRecord, ...]) -> str:
     at = headings.index("strength")
     body = "".join(_row(link, row, numeric, at) for link, row in zip(links, rows, strict=True))
     head = f"<thead><tr>{_cells('th', headings, numeric)}</tr></thead>"
-    return f"<table>{head}<tbody>{body}</tbody></table>"
+    return f'<div class="xhccd-scroll"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
 def _row(link: LinkRecord, row: list[str], numeric: list[bool], at: int) -> str:

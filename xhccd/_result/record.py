@@ -10,12 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xhccd._links import Kind
+from xhccd._links import ACTIVE_ABOVE, Kind
 from xhccd._result.columns import Array, Column, declared
 from xhccd._result.wording import p_text, percent, signed
 
-ACTIVE_ABOVE = 0.5
-"""A link is active where its probability exceeds this."""
 CONFIDENT = 0.9
 """A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
 

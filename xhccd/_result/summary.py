@@ -3,21 +3,73 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from xhccd._notes import in_words
+from xhccd._notes import Level, in_words, level_of
 from xhccd._result.indicator import sizes_of
+from xhccd._result.legend import legend
 from xhccd._result.links import changing_links, label
-from xhccd._result.record import COLUMNS, LinkRecord, Record
+from xhccd._result.record import COLUMNS, CONFIDENT, LinkRecord, Record
+from xhccd._result.regimes import describe_regimes, find_regimes
 from xhccd._result.wording import count, percent, signed, text_table, wrapped
 
 MOST_DESCRIBED = 3
-"""Changing links that get a sentence of their own."""
+"""Links that get a sentence of their own."""
 MOST_ROWS = 20
 OPPOSITE_SHARE = 0.1
 """Active blocks of the opposite sign are mentioned above this share. Fewer may be specks."""
 CARRIERS = {"time": "over time", "season": "with season", "space": "with place"}
+NOTE_HEADINGS = {
+    Level.WARNING: "What may make this wrong",
+    Level.MEND: "What was adjusted for",
+    Level.FACT: "Notes",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Story:
+    """The content of a summary, in the order in which text and HTML tell it."""
+
+    setup: str
+    headline: str
+    findings: list[str]
+    regimes_headline: str
+    regimes: list[tuple[str, str]]
+    """The share and the description of each, or nothing if there is only one."""
+    links: tuple[LinkRecord, ...]
+    n_left_out: int
+    legend: dict[str, str]
+    notes: dict[Level, list[str]]
+
+
+def story_of(record: Record) -> Story:
+    regimes = find_regimes(record)
+    described = zip(regimes.share, describe_regimes(record, regimes), strict=True)
+    blurred = "" if regimes.distinct else " They shade into each other, so their edges are rough."
+    notes = {
+        level: found
+        for level in NOTE_HEADINGS
+        if (found := [note for note in record.notes if level_of(note) is level])
+    }
+    headline = _headline(record)
+    if warnings := notes.get(Level.WARNING):
+        headline += f" Read the {count(len(warnings), 'warning').removeprefix('1 ')} below."
+    return Story(
+        setup=setup(record),
+        headline=headline,
+        findings=[f"{label(link.edge)} {behaviour(link)}." for link in _main_links(record)],
+        regimes_headline=(
+            f"{len(regimes)} causal regimes account for {percent(regimes.explained)} of the "
+            f"variation in the changing links.{blurred}"
+        ),
+        regimes=[(percent(share), str(text)) for share, text in described if len(regimes) > 1],
+        links=record.links[:MOST_ROWS],
+        n_left_out=len(record.links[MOST_ROWS:]),
+        legend=legend(record.links),
+        notes=notes,
+    )
 
 
 def setup(record: Record) -> str:
@@ -30,18 +82,31 @@ def setup(record: Record) -> str:
     return f"{settings['method']}, {lags}, alpha {settings['alpha']:g}" + (shape and f" ({shape})")
 
 
-def findings(record: Record) -> list[str]:
-    """Give a sentence on the whole graph, then one on each of the main changing links."""
+def _headline(record: Record) -> str:
     among = f"among {in_words(record.variables)}"
     if not record.links:
-        return [f"No link was found {among}."]
-    changing = leading_links(changing_links(record))
-    found = f"Found {count(len(record.links), 'link')} {among}."
-    if not changing:
-        return [f"{found} None was found to switch off or reverse."]
-    verb = "switches off or reverses" if len(changing) == 1 else "switch off or reverse"
-    sentences = [f"{label(link.edge)} {behaviour(link)}." for link in changing[:MOST_DESCRIBED]]
-    return [f"{found} Of these, {len(changing)} {verb}.", *sentences]
+        return f"No link was found {among}."
+    sentences = [f"Found {count(len(record.links), 'link')} {among}."]
+    if n_changing := len(changing_links(record)):
+        verb = "switches off or reverses" if n_changing == 1 else "switch off or reverse"
+        sentences.append(f"Of these, {n_changing} {verb}.")
+    else:
+        sentences.append("None was found to switch off or reverse.")
+    marks = [link.edge.mark for link in record.links if link.edge.source != link.edge.target]
+    if len(marks) > 1:
+        known = {0: "none", len(marks): "all"}.get(marks.count("-->"), marks.count("-->"))
+        sentences.append(
+            f"Cause and effect are told apart in {known} of the {len(marks)} links between "
+            "different variables."
+        )
+    return " ".join(sentences)
+
+
+def _main_links(record: Record) -> list[LinkRecord]:
+    """The changing links, or else those between variables; any in doubt go last."""
+    between = [link for link in record.links if link.edge.source != link.edge.target]
+    links = leading_links(changing_links(record)) or between
+    return sorted(links, key=lambda link: link.confidence < CONFIDENT)[:MOST_DESCRIBED]
 
 
 def leading_links(links: Sequence[LinkRecord]) -> list[LinkRecord]:
@@ -102,14 +167,20 @@ def _tells(name: str, links: Sequence[LinkRecord]) -> bool:
     return any(shown(getattr(link, name)) != shown(getattr(LinkRecord, name)) for link in links)
 
 
-def result_text(record: Record) -> str:
-    headline, *details = findings(record)
-    lines = [f"<xhccd.Result: {setup(record)}>", wrapped(headline)]
-    lines += [wrapped(sentence, "- ") for sentence in details]
-    if record.links:
-        lines += ["", *text_table(*table(record.links[:MOST_ROWS]))]
-    if len(record.links) > MOST_ROWS:
-        lines.append(f"... and {len(record.links) - MOST_ROWS} weaker in .links")
-    if record.notes:
-        lines += ["", "Notes:", *(wrapped(note, "- ") for note in record.notes)]
-    return "\n".join(lines)
+def result_text(story: Story) -> str:
+    def bullets(sentences: Sequence[str]) -> list[str]:
+        return [wrapped(sentence, "- ") for sentence in sentences]
+
+    parts = [[f"<xhccd.Result: {story.setup}>", wrapped(story.headline), *bullets(story.findings)]]
+    if story.regimes:
+        regimes = (
+            wrapped(text, f"{k} {share:>4}  ") for k, (share, text) in enumerate(story.regimes)
+        )
+        parts.append([wrapped(f"{story.regimes_headline} See .plot.regimes()."), *regimes])
+    if story.links:
+        parts.append(text_table(*table(story.links)))
+        parts[-1] += [f"... and {story.n_left_out} weaker in .links"] * bool(story.n_left_out)
+        width = max(map(len, story.legend)) + 2
+        parts.append([wrapped(text, word.ljust(width)) for word, text in story.legend.items()])
+    parts += [[f"{NOTE_HEADINGS[level]}:", *bullets(notes)] for level, notes in story.notes.items()]
+    return "\n\n".join("\n".join(lines) for lines in parts)

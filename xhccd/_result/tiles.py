@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.places import east_of, geographic
 from xhccd._errors import InputError, listing, unknown
 from xhccd._links import Kind
 from xhccd._result.archive import pack, unpack
-from xhccd._result.geography import east_of, geographic
 from xhccd._result.indicator import link_coords
 from xhccd._result.links import locate, mirrored
 from xhccd._result.record import NamedLink, Record

@@ -6,7 +6,13 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+from xhccd._coords.places import east_of
+
 WIDTH = 100
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
 
 
 def count(number: int, noun: str) -> str:
@@ -14,7 +20,7 @@ def count(number: int, noun: str) -> str:
 
 
 def signed(value: float) -> str:
-    return "n/a" if math.isnan(value) else f"{value:+.2f}"
+    return "n/a" if math.isnan(value) else f"{value:+z.2f}"
 
 
 def percent(share: float) -> str:
@@ -31,6 +37,13 @@ def p_text(p_value: float) -> str:
     if math.isnan(p_value):
         return "n/a"
     return "<1e-10" if p_value < 1e-10 else f"{p_value:.2g}"
+
+
+def degrees_text(value: float, axis: str) -> str:
+    """Write a "latitude" or "longitude" with its hemisphere."""
+    value = round(float(east_of(value, 0)), 6)
+    hemisphere = ("SN" if axis == "latitude" else "WE")[value > 0]
+    return f"{abs(value):g}°{hemisphere if value % 180 else ''}"
 
 
 def text_table(rows: Sequence[Sequence[str]], numeric: Sequence[bool]) -> list[str]:
