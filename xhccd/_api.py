@@ -64,6 +64,9 @@ def discover(
     resamples : int
         Repeat the discovery on this many resamples of the record, to give each link a
         `confidence`. The same call gives the same numbers.
+    radius : "auto" or int
+        How far a cause may lie from its effect, in cells. 0 keeps links within a cell, 1 tests all
+        eight neighbours, and "auto" looks further only if the fields are seen to move.
 
     Returns
     -------

@@ -42,6 +42,19 @@ def make_query(x: Node, y: Node, given: Iterable[Node] = ()) -> Query:
     return Query(x, y, tuple(sorted(set(given) - {x, y})))
 
 
+class Rest(StrEnum):
+    """How a variable is constant for a while."""
+
+    NIGHTLY = "nightly"
+    """At the same hours of every day."""
+    LONG = "long"
+    """For `LONG_REST` steps or more at a time."""
+
+
+LONG_REST = 24
+"""Daily rain with a chance of 0.8 of staying dry has 3% of its dry days in so long a spell."""
+
+
 class Outcome(StrEnum):
     """The three answers of a marked test (the paper's 0, 1 and R)."""
 
@@ -82,6 +95,10 @@ class Verdict:
     """Evidence against one strength everywhere."""
     weakest: float = float("nan")
     """Partial correlation where the dependence is weakest."""
+    chance_off: float = 0.0
+    """For a varying dependence: the chance that it is absent there after all."""
+    sensitivity: float = 1.0
+    """How far the correlation moves with the slope: the residuals' scale, x's over y's."""
 
 
 class MarkedTest(Protocol):

@@ -100,7 +100,8 @@ def test_a_forbidden_link_is_left_out_and_a_required_one_kept(method):
 
     result = assuming(method, forbidden=[("b", "c"), ("c", "b")], required=[("a", "b", lag)])
 
-    assert not [link for link in marks(result) if set(link[:2]) == {"b", "c"}]
+    left = [mark for link, mark in marks(result).items() if set(link[:2]) == {"b", "c"}]
+    assert left == (["<->"] if method in ("fci", "lpcmci") else [])
     assert marks(result)["a", "b", lag] == "-->"
     assert [set(link[:2]) for link in changing(result)] == [{"c", "d"}]
     assert any("no dependence: a --> b" in note for note in result.notes)
@@ -191,16 +192,17 @@ def test_the_links_of_figure_1_lie_in_the_east_and_the_south(preset, seed):
     assert [state.share for state in result.states] == pytest.approx([0.25] * 4, abs=0.03)
 
 
-def test_a_state_lends_its_directions_to_the_union_graph():
+@pytest.mark.parametrize(("preset", "from_change"), [("calibrated", "-->"), ("paper", "o-o")])
+def test_a_state_lends_its_directions_to_the_union_graph(preset, from_change):
     x, y, z = noise(3)
     y = y + 0.8 * ON * x
 
-    result = series(x=x, y=y, z=z + 0.6 * (x + y)).hccd.discover(method="pc-stable")
+    result = series(x=x, y=y, z=z + 0.6 * (x + y)).hccd.discover(method="pc-stable", preset=preset)
 
     # The triangle alone shows no direction. Where x and y are unlinked, z is a collider.
     collider = {("x", "z", 0): "-->", ("y", "z", 0): "-->"}
     on, off = result.states
-    assert marks(result) == marks_of(on.graph()) == collider | {("x", "y", 0): "o-o"}
+    assert marks(result) == marks_of(on.graph()) == collider | {("x", "y", 0): from_change}
     assert marks_of(off.graph()) == collider
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xhccd._arrays import Floats
 from xhccd._input.fields import Steps
-from xhccd._passes.algebra import factorise
+from xhccd._passes.algebra import add_product, factorise
+from xhccd._passes.pieces import even_slices
 
 # Four harmonics are the usual choice for a daily climatology.
 ANNUAL_HARMONICS = 4
@@ -26,6 +29,8 @@ MIN_REPEATS = 3
 STEPS_PER_FUNCTION = 3
 # A function is left out if the earlier ones explain all but this mean square of it.
 REDUNDANT = 1e-6
+# Steps that are worked on at once: with 40 functions they fit a common L2 cache.
+_WINDOW = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,14 @@ class Basis:
     """Shape (n_steps, n_functions)."""
     parts: tuple[str, ...]
     """What they describe, in words."""
+
+    def extended(self, functions: Floats) -> Basis:
+        """Append what is new in some functions (function, step)."""
+        n_steps, known = self.values.shape
+        size = np.sqrt(np.square(functions).mean(axis=1, keepdims=True))
+        values = np.empty((n_steps, known + len(functions)))
+        values[:, :known], values[:, known:] = self.values, (functions / np.where(size, size, 1)).T
+        return Basis(_orthonormal(values), self.parts)
 
 
 def false_memory(basis: Floats, lag: int) -> float:
@@ -51,29 +64,37 @@ def constant_basis(n_steps: int) -> Basis:
     return Basis(np.ones((n_steps, 1)), ("mean",))
 
 
-def cycle_basis(steps: Steps) -> Basis:
+def usual_basis(steps: Steps) -> Basis:
     """The mean, the trend and the cycles that these steps resolve."""
     budget = len(steps) // STEPS_PER_FUNCTION
     if not steps.ordered or budget < 2:
         return constant_basis(len(steps))
     time = steps.index - steps.index.mean()
-    functions = [np.ones(len(steps)), time / np.abs(time).max()]
+    functions: list[Any] = [np.ones(len(steps)), time / np.abs(time).max()]
     parts = ["mean", "trend"]
-    annual, daily = _annual_functions(steps), _daily_functions(steps)
+    annual, daily = annual_functions(steps), daily_functions(steps)
     leading = 2 * MODULATED_HARMONICS
-    modulated = [day * year for day in daily[:leading] for year in annual[:leading]]
-    for part, more in [
+    # Products are only named here, and made in place, as a long record's basis is large.
+    modulated = list(itertools.product(range(len(daily))[:leading], range(len(annual))[:leading]))
+    cycles: list[tuple[str, list[Any]]] = [
         ("annual cycle", annual),
         ("daily cycle", daily),
         ("daily cycle's change with season", modulated),
-    ]:
+    ]
+    for part, more in cycles:
         if more and len(functions) + len(more) <= budget + 1:
             functions += more
             parts.append(part)
-    return Basis(_orthonormal(np.array(functions)), tuple(parts))
+    values = np.empty((len(steps), len(functions)))
+    for column, function in zip(values.T, functions, strict=True):
+        column[:] = (
+            daily[function[0]] * annual[function[1]] if isinstance(function, tuple) else function
+        )
+    return Basis(_orthonormal(values), tuple(parts))
 
 
-def _annual_functions(steps: Steps) -> list[Floats]:
+def annual_functions(steps: Steps, most: int | None = None) -> list[Floats]:
+    """A mean for each month, or the harmonics that the record resolves, up to so many."""
     if steps.year_phase is None or steps.per_year is None:
         return []
     years = len(steps) / steps.per_year
@@ -87,17 +108,20 @@ def _annual_functions(steps: Steps) -> list[Floats]:
     # A short or seasonal record shows only part of the cycle, which fewer harmonics describe.
     share = min(len(months) / 12, (years + 1) / 3)
     affordable = (len(steps) // STEPS_PER_FUNCTION - 1) // 2
-    return _harmonics(steps.year_phase, min(math.ceil(ANNUAL_HARMONICS * share), affordable))
+    return _harmonics(
+        steps.year_phase, min(math.ceil(ANNUAL_HARMONICS * share), affordable, most or affordable)
+    )
 
 
-def _daily_functions(steps: Steps) -> list[Floats]:
+def daily_functions(steps: Steps, most: int = DAILY_HARMONICS) -> list[Floats]:
+    """The harmonics of the day that the steps resolve, up to so many."""
     if steps.day_phase is None:
         return []
     minutes = np.bincount(np.rint(steps.day_phase * 1440).astype(np.intp))
     per_day = int(np.count_nonzero(minutes))
     if len(steps) < (MIN_REPEATS - 1) * per_day:
         return []
-    return _harmonics(steps.day_phase, min(DAILY_HARMONICS, per_day // 2))
+    return _harmonics(steps.day_phase, min(most, per_day // 2))
 
 
 def _harmonics(phase: Floats, count: int) -> list[Floats]:
@@ -109,12 +133,19 @@ def _harmonics(phase: Floats, count: int) -> list[Floats]:
     return functions
 
 
-def _orthonormal(functions: Floats) -> Floats:
-    gram = np.einsum("it,jt->ij", functions, functions) / functions.shape[1]
+def _orthonormal(values: Floats) -> Floats:
+    """Orthonormalise the columns in order, in place, and drop those that add nothing."""
+    gram = np.zeros((values.shape[1],) * 2)
+    windows = even_slices(len(values), _WINDOW)
+    for window in windows:
+        add_product(gram, np.ascontiguousarray(values[window].T), values[window])
     lower = np.zeros_like(gram)
-    factorise(gram, REDUNDANT, lower)
+    factorise(gram / len(values), REDUNDANT, lower)
     kept = lower.diagonal() > 0
-    mixing = np.linalg.inv(lower[kept][:, kept])
-    values = np.ascontiguousarray(np.einsum("ki,it->kt", mixing, functions[kept]).T)
+    mixing = np.zeros_like(gram)
+    mixing[np.ix_(kept, kept)] = np.linalg.inv(lower[kept][:, kept]).T
+    for window in windows:
+        given, values[window] = values[window].copy(), 0
+        add_product(values[window], given, mixing)
     values[:, 0] = 1.0
-    return values
+    return values if kept.all() else values.compress(kept, axis=1)

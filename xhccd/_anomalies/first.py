@@ -5,13 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
-from xhccd._anomalies.basis import Basis, constant_basis, cycle_basis
+import numpy as np
+
+from xhccd._anomalies.basis import Basis, constant_basis, usual_basis
 from xhccd._anomalies.least_squares import FITTED, Fit, pool_fit
 from xhccd._anomalies.report import check_values
 from xhccd._anomalies.scan import Scan, scan
-from xhccd._arrays import Floats, Indices
+from xhccd._anomalies.tails import heavy_tailed
+from xhccd._arrays import Bools, Floats, Indices
 from xhccd._input.fields import Fields
 from xhccd._input.pairing import pair_steps
 from xhccd._input.values import Sample, check_sample
@@ -69,6 +73,14 @@ class FirstPass:
     def per_cell(self) -> bool:
         return self.reading.per_cell(len(self.fields.steps))
 
+    @cached_property
+    def ranked(self) -> Bools:
+        """For each variable: its values are to be replaced by normal scores."""
+        if self.reading.transform != "auto":
+            return np.full(len(self.fields.names), self.reading.transform == "rank")
+        fit = self.settle(self.found.fit, self.fields.arrays)
+        return heavy_tailed(self.points, self.found.sample, self.basis.values, fit)
+
     def settle(self, fit: Fit, arrays: Sequence[Any]) -> Fit:
         """Pool the cells' fits, unless each keeps its own."""
         return fit if self.per_cell else pool_fit(fit, [a.shape[TIME] > 1 for a in arrays])
@@ -102,7 +114,7 @@ def read_once(fields: Fields, reading: Reading, basis: Basis | None = None) -> F
     """Fit a basis, by default the usual one, to every series."""
     arrays, n_steps = fields.arrays, len(fields.steps)
     per_cell, lazy = reading.per_cell(n_steps), any(map(is_lazy, arrays))
-    basis = basis or (cycle_basis(fields.steps) if per_cell else constant_basis(n_steps))
+    basis = basis or (usual_basis(fields.steps) if per_cell else constant_basis(n_steps))
     chunking = plan_chunking(arrays, full_shape(fields), reading.sizes)
     n_series = math.prod(chunking.series_shape)
     points, sample_steps = windows(n_series, n_steps), NO_SAMPLE_STEPS

@@ -9,17 +9,25 @@ from numpy.typing import NDArray
 
 from xhccd._anomalies.first import FirstPass
 from xhccd._anomalies.least_squares import FITTED, SPREAD, Fit
-from xhccd._anomalies.model import Anomalies, Clock, Model, Ranking
+from xhccd._anomalies.model import Anomalies, Clock, Model, Phases, Ranking
+from xhccd._anomalies.phases import fit_phases
 from xhccd._anomalies.ranking import rank_by_series, rank_pooled, read_and_fit
 from xhccd._anomalies.report import check_series, describe_fit, note_empty_steps
 from xhccd._anomalies.robust import fit_robustly
 from xhccd._anomalies.scan import scan
-from xhccd._anomalies.tails import heavy_tailed
 from xhccd._errors import listing
 
+# A variable that rests does so within this many standard deviations of its lowest value. For
+# sunlight that is about 10 W/m2, where flux towers put the night.
+_NEAR_LOWEST = 0.1
 
-def fit_anomalies(first: FirstPass) -> Anomalies:
-    """Find how to turn each series into standardised anomalies. Ranked ones are read once more."""
+
+def fit_anomalies(first: FirstPass, phases: Phases | None = None, rests: bool = False) -> Anomalies:
+    """Find how to turn each series into standardised anomalies.
+
+    Ranked variables are read once more, and all are if there are `phases` to find means for. With
+    `rests`, the model can tell which samples are at rest.
+    """
     fields, found, basis = first.fields, first.found, first.basis
     names, notes = fields.names, list(first.notes)
     if first.per_cell:
@@ -27,14 +35,18 @@ def fit_anomalies(first: FirstPass) -> Anomalies:
     fit = first.settle(found.fit, fields.arrays)
     dropped = check_series(names, fit.status)
 
-    ranked, ranking = np.full(len(names), first.reading.transform == "rank"), None
-    if first.reading.transform == "auto":
-        ranked = heavy_tailed(first.points, found.sample, basis.values, fit)
+    lowest = fit.lowest + _NEAR_LOWEST * first.found.fit.curves[..., SPREAD] if rests else None
+    ranked, ranking = first.ranked, None
     if ranked.any():
         ranking = _refit_ranked(first, ranked, fit)
         dropped = check_series(names, fit.status)
         why = ", because of heavy tails or outliers" if first.reading.transform == "auto" else ""
         notes.append(f"Used normal scores for {listing(itertools.compress(names, ranked))}{why}.")
+
+    model, clock = Model(fit.curves, ranked, ranking, lowest=lowest), Clock(basis.values, phases)
+    if phases:
+        title = first.reading.title("Cycles")
+        model = fit_phases(model, clock, fields.arrays, first.chunking, title)
 
     complete = (fit.status == FITTED).reshape(fields.n_members, -1, len(names)).all(axis=-1)
     spread = fit.curves[..., SPREAD].reshape(*complete.shape, -1)
@@ -44,9 +56,9 @@ def fit_anomalies(first: FirstPass) -> Anomalies:
         filled=found.filled.all(axis=1) & found.selected,
         log_scale=logs.sum(axis=0).T / np.maximum(complete.sum(axis=0), 1),
         notes=(*notes, *dropped, *note_empty_steps(names, found.filled)),
-        clock=Clock(basis.values),
+        clock=clock,
         per_series=first.per_cell,
-        model=Model(fit.curves, ranked, ranking),
+        model=model,
     )
 
 

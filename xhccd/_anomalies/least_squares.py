@@ -160,6 +160,7 @@ class Fit:
     count: NDArray[np.int32]
     peak: NDArray[np.float32]
     """A lower bound on the largest standardised anomaly."""
+    lowest: NDArray[np.float32]
 
 
 def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
@@ -176,6 +177,7 @@ def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
         status.reshape(-1, n_variables),
         sums.rows[:, COUNT].astype(np.int32).reshape(-1, n_variables),
         peak.reshape(-1, n_variables),
+        (sums.rows[:, SHIFT] + sums.rows[:, LOW]).astype(np.float32).reshape(-1, n_variables),
     )
 
 

@@ -10,10 +10,20 @@ from numpy.typing import NDArray
 
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD
 from xhccd._anomalies.normal_scores import look_up
-from xhccd._arrays import Floats
+from xhccd._arrays import Bools, Floats, Indices
 from xhccd._passes.algebra import add_product
 from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Phases:
+    """Where each step lies in a cycle: on a knot, or between two."""
+
+    knots: Indices
+    weights: Floats
+    """Both are (steps, 1 or 2)."""
+    count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +32,20 @@ class Clock:
 
     basis: Floats
     """Shape (steps, functions): the functions of time that its coefficients refer to."""
+    phases: Phases | None = None
 
     def __len__(self) -> int:
         return len(self.basis)
 
     def during(self, span: slice, halo: int = 0) -> Clock:
         """The part for a span and `halo` steps before it, which may lie before the record."""
-        if span.start >= halo:
-            return Clock(self.basis[span.start - halo : span.stop])
-        return Clock(self.basis[np.maximum(np.arange(span.start - halo, span.stop), 0)])
+        steps: Any = slice(span.start - halo, span.stop)
+        if span.start < halo:
+            steps = np.maximum(np.arange(steps.start, steps.stop), 0)
+        own = self.phases
+        return Clock(
+            self.basis[steps], own and Phases(own.knots[steps], own.weights[steps], own.count)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +77,10 @@ class Model:
     ranked: NDArray[np.bool_]
     ranking: Ranking | None
     """Applied first, to the ranked variables."""
+    means: NDArray[np.float32] | None = None
+    """Subtracted last: laid out like `curves`, with an entry for each knot of the phases."""
+    lowest: Floats | None = None
+    """Shape (member, *space, variable): a variable that rests does so at or below this."""
 
     @property
     def n_variables(self) -> int:
@@ -70,7 +89,17 @@ class Model:
     def within(self, box: Box) -> Model:
         """The part for one box."""
         ranking = self.ranking and self.ranking.within(box)
-        return Model(box.select(self.curves), self.ranked, ranking)
+        means, lowest = (
+            None if own is None else box.select(own) for own in (self.means, self.lowest)
+        )
+        return Model(box.select(self.curves), self.ranked, ranking, means, lowest)
+
+    def at_rest(self, strip: Floats, series: Any) -> Bools:
+        """Which raw values of a strip are at their series' lowest, or the same as a step before."""
+        assert self.lowest is not None
+        resting = strip <= self.lowest[series]
+        resting[1:] |= strip[1:] == strip[:-1]
+        return resting
 
     def standardise(self, strip: Floats, series: Any, clock: Clock) -> None:
         """Turn a strip (step, series, variable) of a box into anomalies, in place."""
@@ -80,6 +109,17 @@ class Model:
             for place, variable in enumerate(np.flatnonzero(self.ranked)):
                 strip[..., variable] = scores[..., place]
         _standardise(strip, clock.basis, self.curves[series])
+        if self.means is not None and clock.phases:
+            numbers = np.arange(series.start, series.stop) if isinstance(series, slice) else series
+            _remove_means(strip, numbers, clock.phases.knots, clock.phases.weights, self.means)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelledBox:
+    """What a pass over the anomalies needs to know about a box."""
+
+    shape: tuple[int, ...]
+    model: Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,3 +157,15 @@ def _remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
         for c in range(n_columns):
             values[t, c] = (values[t, c] - centre[c]) * factor[c]
     add_product(values, basis, negated)
+
+
+@kernel()
+def _remove_means(
+    strip: Floats, series: Indices, knots: Indices, weights: Floats, means: Any
+) -> None:
+    for s in range(len(series)):
+        for v in range(strip.shape[2]):
+            own = means[series[s], v]
+            for t in range(len(strip)):
+                for side in range(knots.shape[1]):
+                    strip[t, s, v] -= weights[t, side] * own[knots[t, side]]

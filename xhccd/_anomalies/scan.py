@@ -24,6 +24,7 @@ from xhccd._anomalies.least_squares import (
 )
 from xhccd._anomalies.model import Ranking
 from xhccd._arrays import Floats, Indices
+from xhccd._passes.algebra import add_product
 from xhccd._passes.bricks import Brick, read_part
 from xhccd._passes.pieces import Chunking
 from xhccd._passes.run import Pass, Piece, per_box, run_pass
@@ -94,7 +95,7 @@ def scan(
     """Fit the basis to the arrays' values, or to their scores if a ranking is given."""
     kinds = [a.dtype if a.dtype.kind == "f" and not ranking else np.float64 for a in arrays]
     precision = np.array([np.finfo(kind).eps for kind in kinds], np.float64)
-    reach = np.abs(basis.T, order="C").max(axis=1)
+    reach = np.maximum(basis.max(axis=0), -basis.min(axis=0))
     declared = Pass(
         partial(_visit, len(arrays)),
         per_box(chunking, _join, partial(_finish, precision, reach)),
@@ -144,18 +145,21 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
     (n_steps, n_functions), n_series = basis.shape, math.prod(shape)
     reader = StripReader(piece.arrays[:n_variables], shape, n_steps)
     views, windows = reader.views, reader.windows
-    functions = [np.ascontiguousarray(basis[window].T) for window in windows]
+    gram = np.zeros((n_functions, n_functions))
     rows = empty_rows(n_series * n_variables, n_functions)
     filled = np.zeros((n_steps, n_variables), bool)
     holey, holes = [np.empty(0, np.intp)], [np.empty((0, n_functions * (n_functions + 1) // 2))]
     for batch in reader.batches():
         own = rows[batch.start * n_variables : batch.stop * n_variables]
         missing = np.empty((n_steps, len(own)), bool)
-        for window, window_functions in zip(windows, functions, strict=True):
+        for window in windows:
+            functions = np.ascontiguousarray(basis[window].T)
+            if not batch.start:
+                add_product(gram, functions, basis[window])
             strip = reader.read(batch, window)
             if ranking is not None:
                 ranking.score(strip, batch, basis[window])
-            accumulate(strip.reshape(len(strip), -1), window_functions, own, missing[window])
+            accumulate(strip.reshape(len(strip), -1), functions, own, missing[window])
         filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
         if len(columns):
@@ -163,7 +167,6 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
             holes.append(hole_grams(missing, columns, basis))
             if not filled.all():
                 filled |= ~missing.reshape(n_steps, -1, n_variables).all(axis=1)
-    gram = np.sum([np.einsum("it,jt->ij", part, part) for part in functions], axis=0)
     points = where.points.during(when.span)
     sample = read_points(views, points.series, points.steps)
     step_sample = read_part(views, np.arange(n_series), when.sample_steps)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xhccd._anomalies.basis import false_memory
+from xhccd._anomalies.model import Clock
 from xhccd._arrays import Floats
 from xhccd._links import Query
 
@@ -26,13 +27,14 @@ class FitBias:
     _biases: dict[tuple[int, ...], float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, basis: Floats | None, max_lag: int) -> FitBias:
-        """`basis` (steps, terms) is what was fitted to each series, if anything."""
-        if basis is None:
+    def of(cls, clock: Clock | None, max_lag: int) -> FitBias:
+        """The clock holds what was fitted to each series, if anything."""
+        if clock is None:
             return cls(np.eye(max_lag + 1)[0], 1.0)
-        memory = [1.0, *(false_memory(basis, lag) for lag in range(1, max_lag + 1))]
+        memory = [1.0, *(false_memory(clock.basis, lag) for lag in range(1, max_lag + 1))]
+        n_knots = clock.phases.count if clock.phases else 0
         # With a mean for each month of n years, the exact factor is (n - 1) / (n - 2).
-        share = min(basis.shape[1] / len(basis), _MAX_SHARE)
+        share = min((clock.basis.shape[1] + n_knots) / len(clock), _MAX_SHARE)
         return cls(np.array(memory), (1 - share) / (1 - 2 * share))
 
     def error(self, query: Query) -> float:

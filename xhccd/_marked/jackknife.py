@@ -33,7 +33,13 @@ class JackknifeErrors:
     """Errors from leaving out one part of a block's time steps after another."""
 
     def __init__(
-        self, scales: Scales, table: MomentTable, *, indices: Set[int], fit: FitBias
+        self,
+        scales: Scales,
+        table: MomentTable,
+        *,
+        indices: Set[int],
+        fit: FitBias,
+        memory: Floats | None,
     ) -> None:
         """`indices` are the variables without space axes."""
         self.scales = scales

@@ -84,24 +84,22 @@ def _channels(
     """A strip (step, series, channel) that starts with the steps that the lags need."""
     clock = when.clock.during(slice(window.start, window.stop + terms.max_lag))
 
-    def anomalies(offset: tuple[int, ...]) -> Floats:
-        series = where.series[offset][batch]
-        strip = reader.read(series, window)
-        where.model.standardise(strip, series, clock)
-        if offset:
-            strip[:, series < 0] = np.nan
-        return strip
-
     if terms.channels == tuple(map(Term, range(where.model.n_variables))):
-        return anomalies(())
+        strip = reader.read(where.series[()][batch], window)
+        where.model.standardise(strip, where.series[()][batch], clock)
+        return strip
     channels = np.empty((len(clock), batch.stop - batch.start, len(terms.channels)))
-    for offset in where.series:
-        strip = anomalies(offset)
-        for place, channel in enumerate(terms.channels):
-            if channel.offset == offset:
-                values = strip[..., channel.variable]
-                channels[..., place] = channel.curve(values) if channel.curve else values
-                channels[..., place][np.isnan(values)] = np.nan
+    for offset, series in where.series.items():
+        own = {place: each for place, each in enumerate(terms.channels) if each.offset == offset}
+        strip = reader.read(series[batch], window)
+        strip[:, series[batch] < 0] = np.nan
+        if any(channel.at_rest for channel in own.values()):
+            resting = where.model.at_rest(strip, series[batch]).astype(np.float64)
+        where.model.standardise(strip, series[batch], clock)
+        for place, channel in own.items():
+            values = (resting if channel.at_rest else strip)[..., channel.variable]
+            channels[..., place] = channel.curve(values) if channel.curve else values
+            channels[..., place][np.isnan(strip[..., channel.variable])] = np.nan
     return channels
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xhccd._anomalies import Anomalies
-from xhccd._anomalies.model import Model
+from xhccd._anomalies.model import ModelledBox
 from xhccd._arrays import Bools, Floats, Indices, Labels
 from xhccd._input.fields import Fields
 from xhccd._links import Query
@@ -67,7 +67,7 @@ def load_samples(fields: Fields, anomalies: Anomalies) -> Floats:
     declared = Pass(
         _standardised,
         per_box(chunking, np.concatenate, fan_in=(len(chunking.spans),)),
-        where=[_Where(box.shape, anomalies.model.within(box)) for box in chunking.boxes],
+        where=[ModelledBox(box.shape, anomalies.model.within(box)) for box in chunking.boxes],
         when={i: anomalies.clock.during(span) for i, span in enumerate(chunking.spans)},
     )
     parts = run_pass(declared, fields.arrays, chunking, None)
@@ -76,12 +76,6 @@ def load_samples(fields: Fields, anomalies: Anomalies) -> Floats:
         part = parts.pop().reshape(shape[1], *box.shape, -1)
         samples[:, box.sides[0], :, *box.sides[1:]] = np.moveaxis(part, (-1, 1), (0, 1))
     return samples.reshape(*samples.shape[:3], -1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Where:
-    shape: tuple[int, ...]
-    model: Model
 
 
 def _standardised(piece: Piece) -> Floats:

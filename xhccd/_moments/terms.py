@@ -24,6 +24,8 @@ class Term:
     """An elementwise function of the standardised anomaly."""
     times: Term | None = None
     """Another term, itself no product, that this one is multiplied by."""
+    at_rest: bool = False
+    """In place of the anomaly, one where the variable's value is at rest and else zero."""
 
     @property
     def factors(self) -> tuple[Term, ...]:

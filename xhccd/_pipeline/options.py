@@ -53,6 +53,7 @@ class Options:
     score: Callable[..., float] | None = None
     quantiles: str = "auto"
     resamples: int = 0
+    radius: Literal["auto"] | int = "auto"
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -76,7 +77,19 @@ class Options:
                 f"Got resamples={self.resamples!r}. Give a whole number, such as 100, or 0 for "
                 "none."
             )
+        self._check_radius()
         self._check_score()
+
+    def _check_radius(self) -> None:
+        if not (_is_count(self.radius) or (isinstance(self.radius, str) and self.radius == "auto")):
+            raise InputError(
+                f'Got radius={self.radius!r}. Give "auto", or a whole number of cells: 0 keeps '
+                "links within a cell."
+            )
+        if self.preset != "calibrated" and self.radius not in ("auto", 0):
+            raise InputError(
+                "The paper's tests keep links within a cell. Leave out radius= or preset=."
+            )
 
     def _check_score(self) -> None:
         if self.score is not None and not callable(self.score):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
@@ -11,9 +11,11 @@ from xhccd._arrays import Floats, Labels
 from xhccd._blocks import Partition, fit_partition
 from xhccd._blocks.partition import block_centres, finer_stretches
 from xhccd._input import Fields
+from xhccd._links import Rest
 from xhccd._marked.fit_bias import FitBias
 from xhccd._moments import MomentTable, Samples, Terms, target_steps
 from xhccd._pipeline.limits import n_samples
+from xhccd._probe import Needs
 from xhccd.patterns import Layout, Pattern
 
 if TYPE_CHECKING:
@@ -52,6 +54,10 @@ class Prepared:
     indices: frozenset[int]
     """Variables that lack the space axes of the others."""
     fit: FitBias
+    resting: Mapping[int, Rest]
+    memory: Floats | None
+    floor: float
+    """These three are what the probe found; see `Needs`."""
     samples: Samples | None
     """For a single map and for the paper's tests."""
     preset: Preset
@@ -60,8 +66,7 @@ class Prepared:
     @classmethod
     def of(
         cls,
-        fields: Fields,
-        anomalies: Anomalies,
+        needs: Needs,
         layout: Layout,
         pattern: Pattern | None,
         partition: Partition,
@@ -69,7 +74,7 @@ class Prepared:
         samples: Samples | None,
         preset: Preset,
     ) -> Prepared:
-        max_lag = table.terms.max_lag
+        fields, anomalies, max_lag = needs.fields, needs.anomalies, table.terms.max_lag
         lacks_space = (array[0, 0].size == 1 < layout.n_cells for array in fields.arrays)
         return cls(
             names=fields.names,
@@ -79,10 +84,13 @@ class Prepared:
             table=table,
             log_scale=block_centres(anomalies.log_scale.T, partition.patches).T,
             indices=frozenset(i for i, lacks in enumerate(lacks_space) if lacks),
-            fit=FitBias.of(anomalies.clock.basis if anomalies.per_series else None, max_lag),
+            fit=FitBias.of(anomalies.clock if anomalies.per_series else None, max_lag),
+            resting=needs.resting,
+            memory=needs.memory,
+            floor=needs.floor,
             samples=samples,
             preset=preset,
-            notes=(*fields.notes, *anomalies.notes, *_note_gaps(fields, max_lag)),
+            notes=(*fields.notes, *anomalies.notes, *needs.notes, *_note_gaps(fields, max_lag)),
         )
 
     def take(self, patches: slice) -> Prepared:

@@ -87,7 +87,7 @@ class Calibrated(_Settings):
     def tests(
         self, prepared: Prepared, errors: ErrorModel, n_pairs: int
     ) -> tuple[MarkedTest, BlockResiduals]:
-        thresholds = Thresholds(self.alpha, self.min_strength, n_pairs)
+        thresholds = Thresholds(self.alpha, max(self.min_strength, prepared.floor), n_pairs)
         test = CalibratedTest(errors, thresholds, prepared.log_scale)
         return test, partial(residuals_of, prepared.table, errors.scales.whole)
 

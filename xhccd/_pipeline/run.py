@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from xhccd._anomalies import Reading, first_pass, fit_anomalies
+from xhccd._anomalies import Reading
 from xhccd._blocks import choose_pattern, make_layout
 from xhccd._input import Fields, read_fields
-from xhccd._moments import Terms, moment_table, select_samples
+from xhccd._moments import moment_table, select_samples
 from xhccd._pipeline.limits import check_before_reading, check_targets
 from xhccd._pipeline.options import Options
 from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
 from xhccd._pipeline.presets import Preset, choose_preset
+from xhccd._probe import mended_anomalies, plain_anomalies
 
 Answer = TypeVar("Answer")
 
@@ -29,14 +30,14 @@ def run(
     question = ask(fields, options, preset)
     check_before_reading(fields, options.pattern, preset)
 
-    # The first pass: what is usual for each series, and so what an anomaly is.
-    first = first_pass(fields, Reading(options.anomalies, options.transform, progress))
-    fields = first.fields
+    # The first pass and the probe: what is usual for each series, and what else the data need.
+    reading = Reading(options.anomalies, options.transform, progress)
+    needs = (plain_anomalies if preset.is_literal else mended_anomalies)(fields, reading)
+    fields, anomalies = needs.fields, needs.anomalies
     check_targets(fields, question.max_lag)
-    anomalies = fit_anomalies(first)
 
     # The second pass: the products of all terms, in the finest blocks that the pattern needs.
-    terms = Terms.lagged(len(fields.names), question.max_lag)
+    terms = needs.terms(question.max_lag)
     layout = make_layout(fields)
     pattern = choose_pattern(options.pattern, layout)
     partition = finest_blocks(fields, pattern, layout, anomalies, terms, preset, question.tiles)
@@ -51,5 +52,5 @@ def run(
     needs_samples = preset.holds_samples or len(fields.steps) == 1
     samples = select_samples(fields, anomalies, terms.max_lag) if needs_samples else None
 
-    prepared = Prepared.of(fields, anomalies, layout, pattern, partition, table, samples, preset)
+    prepared = Prepared.of(needs, layout, pattern, partition, table, samples, preset)
     return question.answer(fields, prepared)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xhccd._blocks.partition import MIN_PARTS
 from xhccd._errors import InputError, listing
 from xhccd._indicators import Indicators
+from xhccd._indicators.rest import blocks_at_rest
 from xhccd._links import MarkedTest
 from xhccd._marked.error_model import ErrorModel
 from xhccd._marked.jackknife import JackknifeErrors
@@ -38,10 +40,13 @@ def statistics_of(prepared: Prepared, min_strength: float, n_pairs: int) -> Stat
     if layout.n_steps == 1:
         assert prepared.samples is not None
         on_map = MapErrors(scales, table.terms, prepared.samples, layout)
-    errors = on_map or JackknifeErrors(scales, table, indices=prepared.indices, fit=prepared.fit)
+    errors = on_map or JackknifeErrors(
+        scales, table, indices=prepared.indices, fit=prepared.fit, memory=prepared.memory
+    )
     test, residuals = prepared.preset.tests(prepared, errors, n_pairs)
     inflation = on_map.cells_per_sample if on_map else None
-    indicators = Indicators(prepared.partition, layout, residuals, min_strength, inflation)
+    at_rest = partial(blocks_at_rest, table, prepared.partition, prepared.resting)
+    indicators = Indicators(prepared.partition, layout, residuals, min_strength, inflation, at_rest)
     return Statistics(errors, test, indicators)
 
 

@@ -94,7 +94,7 @@ class _Job:
 
     def run(self) -> Record | str:
         try:
-            return analyse(*self._arguments, BlockIndex(None, None, ()))
+            return analyse(*self._arguments, BlockIndex(None, None, ()), scheduler="sync")
         except InputError as error:
             return str(error)
 

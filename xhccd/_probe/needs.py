@@ -1,0 +1,112 @@
+"""Put the probe's questions in order, and fit the anomalies that its answers call for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from xhccd._anomalies import Anomalies, FirstPass, Reading, first_pass, fit_anomalies
+from xhccd._anomalies.basis import usual_basis
+from xhccd._anomalies.first import read_once
+from xhccd._arrays import Floats
+from xhccd._input.fields import Fields
+from xhccd._links import Rest
+from xhccd._moments import Term, Terms
+from xhccd._passes.bricks import Brick
+from xhccd._probe.breaks import find_breaks, find_units, with_breaks
+from xhccd._probe.cycles import find_cycles
+from xhccd._probe.members import find_forcing
+from xhccd._probe.rest import find_rest
+from xhccd._probe.smoothing import find_interpolation, find_running_mean, note_smoothness
+from xhccd._probe.specimen import Specimen, candidate_series, take_specimen
+
+# A shorter record cannot tell any of these faults from chance.
+_MIN_STEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """The data as the tests are to see them, and what the tests must allow for."""
+
+    first: FirstPass
+    """The last reading, of the mended fields."""
+    anomalies: Anomalies
+    specimen: Specimen | None = None
+    """A few whole series of them, for further questions."""
+    resting: Mapping[int, Rest] = field(default_factory=dict)
+    memory: Floats | None = None
+    """Steps per independent sample for each pair of variables; see `Specimen.memory`."""
+    floor: float = 0.0
+    """The correlation that a fault which could not be mended may cause."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def fields(self) -> Fields:
+        return self.first.fields
+
+    def terms(self, max_lag: int) -> Terms:
+        """The columns that the moment table needs."""
+        rests = (Term(v, lag, at_rest=True) for v in self.resting for lag in range(2))
+        return Terms.lagged(len(self.fields.names), max_lag).plus(rests)
+
+
+def plain_anomalies(fields: Fields, reading: Reading) -> Needs:
+    """Take the data to obey the model."""
+    first = first_pass(fields, reading)
+    return Needs(first, fit_anomalies(first))
+
+
+def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
+    """Read the data, probe them, and read them again only if they need a mend."""
+    first = first_pass(fields, replace(reading, bricks=partial(_bricks, reading)))
+    fields, notes = first.fields, []
+    specimen = take_specimen(first) if len(fields.steps) >= _MIN_STEPS else None
+    if specimen is None:
+        return Needs(first, fit_anomalies(first))
+
+    # First the values themselves: each of these faults would blind the later questions.
+    for find in (find_interpolation, find_running_mean):
+        change, said = find(specimen)
+        notes += said
+        if change:
+            fields, specimen = change(fields), specimen.changed(change)
+        if said:
+            break
+    warned = bool(notes) and fields is first.fields
+    resting, said = find_rest(specimen)
+    notes += said
+
+    # Then what is removed from them, unless the user wants them kept.
+    basis, phases, floor = first.basis, None, 0.0
+    if reading.per_cell(len(fields.steps)):
+        change, breaks, said = find_units(specimen)
+        notes += said
+        if change:
+            fields, specimen = change(fields), specimen.changed(change)
+        change, said = find_forcing(specimen, fields)
+        notes += said
+        if change:
+            fields, specimen = change(fields), specimen.changed(change)
+        if fields.steps is not first.fields.steps:
+            basis = usual_basis(fields.steps)
+        breaks, said = find_breaks(specimen, basis, breaks)
+        notes += said
+        if breaks:
+            basis = with_breaks(basis, breaks)
+            specimen = specimen.fitted(basis)
+        n_columns = fields.n_members * len(fields.cells) * len(fields.names)
+        wider, phases, floor, said = find_cycles(specimen, basis, breaks, n_columns)
+        notes += said
+        if phases or wider is not basis:
+            basis, specimen = wider, specimen.fitted(wider, phases)
+    notes += [] if warned else note_smoothness(specimen)
+
+    if fields is not first.fields or basis is not first.basis:
+        first = read_once(fields, first.reading, basis)
+    anomalies = fit_anomalies(first, phases, rests=bool(resting))
+    return Needs(first, anomalies, specimen, resting, specimen.memory, floor, tuple(notes))
+
+
+def _bricks(reading: Reading, fields: Fields) -> list[Brick]:
+    return [*candidate_series(fields), *(reading.bricks(fields) if reading.bricks else ())]
