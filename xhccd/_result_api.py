@@ -60,6 +60,10 @@ class Result:
         ``confidence`` is the share of the resamples that have the link. ``mark_confidence`` and
         ``kind_confidence`` are the shares of those with the same ``mark`` and the same
         ``changing``. All three are NaN without ``resamples=``.
+
+        ``reach`` is the distance in cells from which the link mostly comes, and 0 within a cell.
+        ``linear`` is False if the response was found to be curved. ``depends_on`` names the
+        variable whose state switches or scales the link, and ``varies_over`` then has "state".
         """
         return links_table(self._record.links)
 

@@ -46,6 +46,9 @@ def test_links_hold_one_row_per_link(result):
         "confidence": 0.95,
         "mark_confidence": 0.62,
         "kind_confidence": 0.8,
+        "reach": 0.0,
+        "linear": True,
+        "depends_on": None,
     }
     assert result.links.filter(like="confidence").isna().all(axis=None)
     assert result.links.changing.tolist() == [False, True, True, False, False]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from xhccd._links import ACTIVE_ABOVE, Kind
 from xhccd._result.columns import Array, Column, declared
-from xhccd._result.wording import p_text, percent, signed
+from xhccd._result.wording import name_or_blank, p_text, percent, short, signed, straight_or_curved
 
 CONFIDENT = 0.9
 """A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
@@ -62,6 +62,18 @@ class LinkRecord:
         float,
         Column("share of those resamples that agree on whether it changes", "same kind", percent),
     ] = math.nan
+    reach: Annotated[
+        float, Column("distance in cells from which the link mostly comes", "reach", short)
+    ] = 0.0
+    linear: Annotated[
+        bool, Column("no curve was found in the response", "response", straight_or_curved)
+    ] = True
+    depends_on: Annotated[
+        str | None,
+        Column("variable whose state switches or scales the link", "depends on", name_or_blank),
+    ] = None
+    state_phrase: Annotated[str, Column("how the link follows that state", listed=False)] = ""
+    """A clause for the summary, such as "it is on where sm is above 0.23 m3/m3"."""
     mark_reason: Annotated[str, Column("why the link has its mark", listed=False)] = ""
     """Whole sentences, which `explain` prints."""
 

@@ -23,6 +23,18 @@ def signed(value: float) -> str:
     return "n/a" if math.isnan(value) else f"{value:+z.2f}"
 
 
+def short(value: float) -> str:
+    return f"{round(value, 1):g}"
+
+
+def straight_or_curved(linear: bool) -> str:
+    return "straight" if linear else "curved"
+
+
+def name_or_blank(name: str | None) -> str:
+    return name or ""
+
+
 def percent(share: float) -> str:
     """Format a share without rounding "almost none" to none or "almost all" to all."""
     if math.isnan(share):
