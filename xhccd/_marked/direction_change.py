@@ -53,7 +53,8 @@ def change_misfits(
 ) -> tuple[Misfit, Misfit]:
     """How much the variances change that x -> y would keep, and those that y -> x would.
 
-    Each misfit is the length of two changes in log variance from one phase to the other.
+    Each misfit is the length of two changes in log variance from one phase to the other, of which
+    the better measured counts more.
     """
     used = np.ones(len(stretches.labels), bool) if kept is None else kept[stretches.labels]
     pieces = [np.flatnonzero(used & (phase.samples > 0)) for phase in phases]
@@ -77,12 +78,13 @@ def change_misfits(
             return cyclic
         return _log_linear(variance, weight, design[:, :2], stretches.labels[piece])
 
-    def misfit(first: _Change, second: _Change) -> Misfit:
-        size = math.hypot(first.value, second.value)
-        errors = math.hypot(first.value / first.error, second.value / second.error)
-        return Misfit(size, size, size / errors) if errors > 0 else _UNKNOWN
+    x, y, y_given_x, x_given_y = changes = [change(variance) for variance in variances]
+    error = float(np.median([each.error for each in changes]))
 
-    x, y, y_given_x, x_given_y = map(change, variances)
+    def misfit(*kept: _Change) -> Misfit:
+        size = error * math.hypot(*(each.value / each.error for each in kept))
+        return Misfit(size, size, error)
+
     return misfit(x, y_given_x), misfit(y, x_given_y)
 
 
