@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xhccd._anomalies.model import Clock, Model
+from xhccd._anomalies.usual import usual_values
 from xhccd._arrays import Floats, Indices, Labels
 from xhccd._moments.partial import Partial
 from xhccd._moments.presence import Presence, summarise_presence
@@ -95,10 +96,13 @@ def _channels(
         strip[:, series[batch] < 0] = np.nan
         if any(channel.at_rest for channel in own.values()):
             resting = where.model.at_rest(strip, series[batch]).astype(np.float64)
+        if any(channel.of_values for channel in own.values()):
+            in_units = strip.copy(), usual_values(where.model, series[batch], clock)[0]
         where.model.standardise(strip, series[batch], clock)
         for place, channel in own.items():
-            values = (resting if channel.at_rest else strip)[..., channel.variable]
-            channels[..., place] = channel.curve(values) if channel.curve else values
+            read = in_units if channel.of_values else (resting if channel.at_rest else strip,)
+            values = [each[..., channel.variable] for each in read]
+            channels[..., place] = channel.curve(*values) if channel.curve else values[0]
             channels[..., place][np.isnan(strip[..., channel.variable])] = np.nan
     return channels
 

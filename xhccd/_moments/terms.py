@@ -20,12 +20,14 @@ class Term:
     lag: int = 0
     offset: tuple[int, ...] = ()
     """Cells along each space axis from the target's cell to the one that is read."""
-    curve: Callable[[Floats], Floats] | None = None
+    curve: Callable[..., Floats] | None = None
     """An elementwise function of the standardised anomaly."""
     times: Term | None = None
     """Another term, itself no product, that this one is multiplied by."""
     at_rest: bool = False
     """In place of the anomaly, one where the variable's value is at rest and else zero."""
+    of_values: bool = False
+    """`curve` gets the value in its own units and the usual one, in place of the anomaly."""
 
     @property
     def factors(self) -> tuple[Term, ...]:
@@ -42,6 +44,8 @@ class Terms:
     terms: tuple[Term, ...]
     groups: Mapping[Node, tuple[Term, ...]] = field(default_factory=dict)
     """What a node stands for, besides its variable at its lag."""
+    sources: Mapping[tuple[Node, Node], Term] = field(default_factory=dict)
+    """The fitted term that stands for the first node, in a test against the second."""
 
     @classmethod
     def lagged(cls, n_variables: int, max_lag: int) -> Terms:
@@ -52,7 +56,12 @@ class Terms:
         """Add terms to the table, and to the group of a node if one is given."""
         more = tuple(more)
         grown = {node: (*self.groups.get(node, ()), *more)} if node else {}
-        return Terms(tuple(dict.fromkeys((*self.terms, *more))), {**self.groups, **grown})
+        terms = tuple(dict.fromkeys((*self.terms, *more)))
+        return replace(self, terms=terms, groups={**self.groups, **grown})
+
+    def with_source(self, cause: Node, effect: Node, term: Term) -> Terms:
+        """Add a term that stands for `cause` whenever that is tested against `effect`."""
+        return replace(self.plus([term]), sources={**self.sources, (cause, effect): term})
 
     @property
     def n_entries(self) -> int:
@@ -79,7 +88,12 @@ class Terms:
         """What a query's regression needs: the intercept, the conditions' groups, x and y."""
         tested = [self.node_row(query.x), self.node_row(query.y)]
         given = (row for node in query.given for row in self._node_rows[node] if row not in tested)
-        return np.array([0, *dict.fromkeys(given), *tested])
+        ends = (self._source_row(query.x, query.y), self._source_row(query.y, query.x))
+        return np.array([0, *dict.fromkeys(given), *ends])
+
+    def _source_row(self, node: Node, other: Node) -> int:
+        fitted = self.sources.get((node, other))
+        return self.node_row(node) if fitted is None else self.row(fitted)
 
     @cached_property
     def _rows(self) -> dict[Term, int]:
