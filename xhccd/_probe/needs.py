@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from xhccd._anomalies import Anomalies, FirstPass, Reading, first_pass, fit_anomalies
-from xhccd._anomalies.basis import usual_basis
+from xhccd._anomalies.basis import Basis, usual_basis
 from xhccd._anomalies.first import read_once
+from xhccd._anomalies.model import Phases
 from xhccd._arrays import Floats
 from xhccd._input.fields import Fields
 from xhccd._links import Rest
@@ -22,7 +24,7 @@ from xhccd._probe.smoothing import find_interpolation, find_running_mean, note_s
 from xhccd._probe.specimen import Specimen, candidate_series, take_specimen
 
 # A shorter record cannot tell any of these faults from chance.
-_MIN_STEPS = 40
+MIN_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,34 @@ def plain_anomalies(fields: Fields, reading: Reading) -> Needs:
 def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
     """Read the data, probe them, and read them again only if they need a mend."""
     first = first_pass(fields, replace(reading, bricks=partial(_bricks, reading)))
-    fields, notes = first.fields, []
-    specimen = take_specimen(first) if len(fields.steps) >= _MIN_STEPS else None
+    specimen = take_specimen(first) if len(first.fields.steps) >= MIN_STEPS else None
     if specimen is None:
         return Needs(first, fit_anomalies(first))
+    found = find_mends(specimen, first.fields, first.basis)
+    if found.fields is not first.fields or found.basis is not first.basis:
+        first = read_once(found.fields, first.reading, found.basis)
+    anomalies = fit_anomalies(first, found.phases, rests=bool(found.resting))
+    specimen = found.specimen
+    return Needs(
+        first, anomalies, specimen, found.resting, specimen.memory, found.floor, found.notes
+    )
 
+
+class Mends(NamedTuple):
+    """The probe's answers. The fields and the basis are those given, unless they were mended."""
+
+    fields: Fields
+    basis: Basis
+    phases: Phases | None
+    specimen: Specimen
+    resting: Mapping[int, Rest]
+    floor: float
+    notes: tuple[str, ...]
+
+
+def find_mends(specimen: Specimen, given: Fields, basis: Basis) -> Mends:
+    """Ask a specimen of some fields what they need. This reads nothing."""
+    fields, notes = given, []
     # First the values themselves: each of these faults would blind the later questions.
     for find in (find_interpolation, find_running_mean):
         change, said = find(specimen)
@@ -73,13 +98,13 @@ def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
             fields, specimen = change(fields), specimen.changed(change)
         if said:
             break
-    warned = bool(notes) and fields is first.fields
+    warned = bool(notes) and fields is given
     resting, said = find_rest(specimen)
     notes += said
 
     # Then what is removed from them, unless the user wants them kept.
-    basis, phases, floor = first.basis, None, 0.0
-    if reading.per_cell(len(fields.steps)):
+    phases, floor = None, 0.0
+    if specimen.reading.per_cell(len(fields.steps)):
         change, breaks, said = find_units(specimen)
         notes += said
         if change:
@@ -88,7 +113,7 @@ def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
         notes += said
         if change:
             fields, specimen = change(fields), specimen.changed(change)
-        if fields.steps is not first.fields.steps:
+        if fields.steps is not given.steps:
             basis = usual_basis(fields.steps)
         breaks, said = find_breaks(specimen, basis, breaks)
         notes += said
@@ -101,11 +126,7 @@ def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
         if phases or wider is not basis:
             basis, specimen = wider, specimen.fitted(wider, phases)
     notes += [] if warned else note_smoothness(specimen)
-
-    if fields is not first.fields or basis is not first.basis:
-        first = read_once(fields, first.reading, basis)
-    anomalies = fit_anomalies(first, phases, rests=bool(resting))
-    return Needs(first, anomalies, specimen, resting, specimen.memory, floor, tuple(notes))
+    return Mends(fields, basis, phases, specimen, resting, floor, tuple(notes))
 
 
 def _bricks(reading: Reading, fields: Fields) -> list[Brick]:

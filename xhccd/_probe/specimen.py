@@ -59,18 +59,9 @@ def take_specimen(first: FirstPass) -> Specimen | None:
     usable = varies[:_MAX_MEMBERS].any(axis=0)
     if not (usable.any() and fields.steps.has_time):
         return None
-    (kept,) = candidate_series(fields)
-    cells = np.unique(kept.series % n_cells)
-    count = min(_wanted(fields), len(cells))
-    cells = cells[usable[cells]]
-    if _SPARE * len(cells) < min(count, usable.sum()):
-        cells = np.flatnonzero(usable)
-    brick = _brick(fields, cells[spread_evenly(len(cells), count)])
+    brick = choose_series(fields, usable)
     values = first.read(brick)
-    n_members = min(fields.n_members, _MAX_MEMBERS)
-    arrays = values.reshape(len(values), n_members, -1, n_variables).transpose(3, 1, 0, 2)
-    own = Cells(arrays.shape[-1:], False, np.ones(arrays.shape[-1]))
-    small = replace(fields, arrays=tuple(arrays), mask=None, n_members=n_members, cells=own)
+    small = as_fields(fields, values)
     reading = replace(first.reading, progress=False, bricks=None)
     if first.ranked.any():
         return Specimen(small, reading, first.basis)
@@ -79,6 +70,25 @@ def take_specimen(first: FirstPass) -> Specimen | None:
     known = np.array(values, order="C")
     Model(curves, first.ranked, None).standardise(known, slice(None), Clock(first.basis.values))
     return Specimen(small, reading, first.basis, known=np.ascontiguousarray(known.T))
+
+
+def choose_series(fields: Fields, usable: Bools) -> Brick:
+    """Some usable cells: of those that the first pass has kept, if they are enough."""
+    (kept,) = candidate_series(fields)
+    cells = np.unique(kept.series % len(fields.cells))
+    count = min(_wanted(fields), len(cells))
+    cells = cells[usable[cells]]
+    if _SPARE * len(cells) < min(count, usable.sum()):
+        cells = np.flatnonzero(usable)
+    return _brick(fields, cells[spread_evenly(len(cells), count)])
+
+
+def as_fields(fields: Fields, values: Floats) -> Fields:
+    """The values (step, series, variable) of those series, as data of their own."""
+    n_members = min(fields.n_members, _MAX_MEMBERS)
+    arrays = values.reshape(len(values), n_members, -1, len(fields.names)).transpose(3, 1, 0, 2)
+    own = Cells(arrays.shape[-1:], False, np.ones(arrays.shape[-1]))
+    return replace(fields, arrays=tuple(arrays), mask=None, n_members=n_members, cells=own)
 
 
 def _wanted(fields: Fields) -> int:
