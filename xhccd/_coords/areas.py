@@ -27,7 +27,7 @@ from xhccd._coords.places import (
 CELL_AREA = "cell_area"
 _MARK = {"standard_name": CELL_AREA, "long_name": "weight of the cell, with mean one", "units": "1"}
 # The names of CMIP, CF, MPAS, CESM's ocean, MOM and SCRIP. A plain "area" can be a catchment's.
-AREA_NAMES = r"areacell[aor]?|cell_?area|tarea|area_t|grid_area"
+_AREA_NAMES = r"areacell[aor]?|cell_?area|tarea|area_t|grid_area"
 # Stated areas that move less than this share of the weight are the spacing's, up to rounding.
 _SAME_WEIGHTS = 0.01
 # Points are cells of a latitude-longitude grid if they fill this share of it. Land fills 0.3.
@@ -72,6 +72,11 @@ def weigh_cells(cells: xr.DataArray, data: xr.Dataset, *, mesh: bool) -> tuple[x
     return cells.assign_coords({CELL_AREA: (cells.dims, best.values, _MARK)}), best
 
 
+def is_area(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable says of itself that it holds the areas of cells."""
+    return variable.attrs.get("standard_name") == CELL_AREA or matches(_AREA_NAMES, name)
+
+
 def _spread(variable: xr.Variable, sizes: Mapping[Any, int]) -> Floats:
     return variable.to_base_variable().set_dims(dict(sizes)).values.astype(float)
 
@@ -94,8 +99,7 @@ def _from_measure(cells: xr.DataArray, data: xr.Dataset, covers_ground: bool) ->
     names += [
         name
         for name, variable in variables.items()
-        if variable.attrs.get("standard_name") == CELL_AREA
-        or matches(AREA_NAMES, name)
+        if is_area(name, variable)
         or (covers_ground and matches("area", name) and set(variable.dims) == set(cells.dims))
     ]
     for name in names:

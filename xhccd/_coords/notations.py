@@ -44,6 +44,9 @@ def dates_from_text(texts: list[str]) -> NDArray[Any] | None:
     if not (is_text_date(texts[0]) and int(texts[0][:4]) < _FIRST_DATETIME64_YEAR):
         try:
             iso = [text.replace("_", "T") for text in texts]
+            # Local midnights name days or months, which UTC would move.
+            if all(text[11:16] == "00:00" for text in iso):
+                iso = [text[:10] for text in iso]
             return pd.to_datetime(iso, utc=True, format="ISO8601").tz_localize(None).to_numpy()
         except ValueError:
             pass
@@ -96,9 +99,15 @@ def dates_from_numbers(
         return None if dates is None else (dates, units)
     if counts_backwards(numbers, name, attrs):
         return None
-    if re.search("year|yr", f"{name} {units}".lower()) and (dates := _decimal(numbers)) is not None:
+    in_years = re.search("year|yr|date", f"{name} {units}".lower()) is not None
+    if (dates := _decimal(numbers, in_years)) is not None:
         return dates, "decimal year"
     return _digits(numbers)
+
+
+def counts_months(attrs: Mapping[Any, Any]) -> bool:
+    """Whether the unit is months or years since a date."""
+    return _MONTHS_SINCE.match(str(attrs.get("units"))) is not None
 
 
 def counts_backwards(numbers: NDArray[Any], name: Hashable, attrs: Mapping[Any, Any]) -> bool:
@@ -121,12 +130,23 @@ def _month_starts(months: NDArray[Any]) -> NDArray[Any] | None:
     return dates_from_parts(whole // 12, whole % 12 + 1)
 
 
-def _decimal(years: NDArray[Any]) -> NDArray[Any] | None:
-    """Decode 1950.042, if the steps are months or shorter."""
+def _decimal(years: NDArray[Any], in_years: bool) -> NDArray[Any] | None:
+    """Decode 1950.042, if the steps are months or shorter. Twelfths are months by any name."""
     years = years.astype(float)
-    if len(years) < 2 or years.min() < _YEARS[0] or years.max() > _YEARS[1]:
+    if (
+        not (years % 1).any()
+        or len(years) < 2
+        or years.min() < _YEARS[0]
+        or years.max() > _YEARS[1]
+    ):
         return None
     months = 12 * np.median(np.diff(np.sort(years)))
+    if not in_years and abs(months - 1) > 0.05:
+        return None
+    # 1950.01 to 1950.12 are a year and its months.
+    hundredths = np.round(years % 1 * 100, 2)
+    if np.isin(hundredths, range(1, 13)).all():
+        return dates_from_parts(years // 1, hundredths)
     if months > 0.75:
         return _month_starts(12 * years) if months < 11 else None
     whole = np.floor(years)
