@@ -18,7 +18,8 @@ from xhccd._anomalies.tails import heavy_tailed
 from xhccd._arrays import Bools, Floats, Indices
 from xhccd._input.fields import Fields
 from xhccd._input.pairing import pair_steps
-from xhccd._input.values import Sample, check_sample
+from xhccd._input.sample import Sample
+from xhccd._input.values import check_sample
 from xhccd._passes.bricks import Brick, read_brick
 from xhccd._passes.pieces import (
     DEFAULT_SIZES,

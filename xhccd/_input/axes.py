@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -48,7 +49,19 @@ _NAMES = {
     Role.X: rf"{LONGITUDE}|n?[xi]|x[cthq]|[rn]lon|col(umn)?s?|west_east|easting|xi_rho|xt_ocean",
     Role.PLACES: r"n?_?(station|stn|site|loc|location|place|point|region|basin|catchment|gauge"
     rf"|buoy)s?(_?(id|name))?|city|cities|space|{MESH_NAMES}",
-    Role.LEVEL: r"z|\w*lev(el)?s?|(depth|height|alt|pres|isobaric|sigma|layer)\w*|bottom_top",
+    Role.LEVEL: r"z|\w*lev(el)?s?|(depth|height|alt|pres|isobaric|sigma|layer)\w*"
+    r"|bottom_top(_stag)?",
+}
+# The faces of staggered grids, and the names of their centres: WRF, ROMS, MOM, MITgcm, CAM, COSMO.
+_STAGGERED = {
+    r"(south_north|west_east)_stag": r"\1",
+    r"(xi|eta)_(?:u|v|psi)": r"\1_rho",
+    r"([xy])q": r"\1h",
+    r"([xy])u_ocean": r"\1t_ocean",
+    r"([ijXY])(?:_g|p1)": r"\1",
+    r"([XY])G": r"\1C",
+    r"s(r?lat|r?lon)": r"\1",
+    r"(lat|lon|latitude|longitude|x|y)_(?:u|v|stag)": r"\1",
 }
 _STANDARD_NAMES = {
     "time": Role.TIME,
@@ -87,8 +100,10 @@ class Axes:
     notes: tuple[str, ...]
 
 
-def declared_roles(dims: Any, known: Iterable[Hashable]) -> dict[Hashable, Role]:
-    """Check the user's `dims` and give the role of each dimension that it names."""
+def declared_roles(
+    dims: Any, known: Iterable[Hashable], *, strict: bool = True
+) -> dict[Hashable, Role]:
+    """Check the user's `dims`, and give the role of each dimension that it names."""
     if dims is None:
         return {}
     if not isinstance(dims, Mapping):
@@ -104,7 +119,7 @@ def declared_roles(dims: Any, known: Iterable[Hashable]) -> dict[Hashable, Role]
         if key == "time" and len(names) > 1:
             raise InputError(f"dims names several time dimensions, {listing(names)}. Name one.")
         for name in names:
-            if name not in known:
+            if strict and name not in known:
                 raise unknown("dimension", name, known)
             if name in roles:
                 raise InputError(f"dims names {name!r} twice. Give each dimension one meaning.")
@@ -122,7 +137,7 @@ def detect_roles(
         if data.sizes[dim] == 1:
             continue
         told = declared.get(dim)
-        role = told if told in (Role.TIME, Role.SAMPLE) else _detect(data, dim)
+        role = told if told in (Role.TIME, Role.SAMPLE) else detect_role(data, dim)
         if told is Role.SPACE and role not in SPATIAL:
             numeric = dim in data.variables and data.variables[dim].dtype.kind in "iuf"
             several = sum(other is Role.SPACE for other in declared.values()) > 1
@@ -165,9 +180,10 @@ def find_axes(variables: Mapping[str, xr.Variable], roles: Mapping[Hashable, Rol
     return Axes(times[0] if times else None, having(Role.SAMPLE), space, used, tuple(notes))
 
 
-def _detect(data: xr.Dataset, dim: Hashable) -> Role:
+def detect_role(data: xr.Dataset, dim: Hashable) -> Role:
+    """What one dimension stands for, by its coordinates, their attributes, or its name."""
     if levels_of(data, dim):
-        return Role.PLACES
+        return stacked_role(data, dim) or Role.UNKNOWN
     coordinate = data.variables.get(dim)
     if coordinate is not None and is_dated(coordinate):
         return Role.TIME
@@ -209,7 +225,30 @@ def _detect(data: xr.Dataset, dim: Hashable) -> Role:
 
 def role_by_name(name: Hashable) -> Role | None:
     """What a dimension of this name usually is."""
-    return next((role for role, names in _NAMES.items() if matches(names, name)), None)
+    centre = centre_dimension(name) or name
+    return next((role for role, names in _NAMES.items() if matches(names, centre)), None)
+
+
+def centre_dimension(name: Hashable, among: Iterable[Hashable] | None = None) -> str | None:
+    """Name the centres of the cells, if `name` is that of their faces on a staggered grid."""
+    for faces, centres in _STAGGERED.items():
+        if match := re.fullmatch(faces, str(name)):
+            centre = match.expand(centres)
+            return centre if among is None or centre in among else None
+    return None
+
+
+def stacked_role(data: xr.Dataset, dim: Hashable) -> Role | None:
+    """The role of a stacked dimension. None if it mixes time, space and samples."""
+    if (own := role_by_name(dim)) in (Role.TIME, Role.SAMPLE, Role.PLACES):
+        return own
+    roles = {
+        Role.TIME if is_dated(data.variables[level]) else role_by_name(level)
+        for level in levels_of(data, dim)
+    }
+    if not roles & {Role.TIME, Role.SAMPLE, Role.LEVEL}:
+        return Role.PLACES
+    return roles.pop() if len(roles) == 1 else None
 
 
 def _unusable(
@@ -246,5 +285,5 @@ def _check_one_grid(variables: Mapping[str, xr.Variable], space: Sequence[Hashab
             raise InputError(
                 f"The grids do not match: {widest!r} lies on ({listing(grids[widest])}) and "
                 f"{name!r} on ({listing(grid)}). Regrid one to the other, for example with "
-                "interp, or select variables on one grid."
+                "interp, or select variables on one grid. Average a staggered one to the centres."
             )

@@ -23,7 +23,7 @@ from xhccd._coords.places import (
 from xhccd._coords.stacks import levels_of
 from xhccd._errors import InputError, listing
 from xhccd._input.axes import MESH_NAMES, Axes, Role, role_by_name
-from xhccd._input.coordinates import on_coordinates
+from xhccd._input.axis_order import on_coordinates
 from xhccd._input.fields import Cells
 
 # A lone axis is a transect if its widest spacing is within this factor of its narrowest.

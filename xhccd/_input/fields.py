@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xhccd._coords.cadence import find_cadence
+from xhccd._coords.calendars import DAY
 from xhccd._coords.stamps import Stamps
 
 
@@ -33,6 +36,8 @@ class Steps:
     """The stamp of each step. None if the steps are not times."""
     notes: tuple[str, ...] = ()
     """Those of `Fields.notes` that describe the steps."""
+    forecast_step: NDArray[np.intp] | None = None
+    """Each step's place in its own forecast, if forecasts were joined."""
 
     def __len__(self) -> int:
         return len(self.index)
@@ -41,6 +46,18 @@ class Steps:
     def has_time(self) -> bool:
         """Whether there are lags and stretches: the steps are times, and more than one."""
         return self.ordered and len(self) > 1
+
+    @property
+    def lead(self) -> bool:
+        """Whether the stamps are durations, as a forecast's lead times are."""
+        return self.stamps is not None and self.stamps.labels.dtype.kind == "m"
+
+    @property
+    def per_day(self) -> int:
+        """The whole number of steps in a day, or 0 if that is unknown."""
+        if self.stamps is None or not self.has_time or not (self.lead or self.stamps.dates):
+            return 0
+        return round(DAY / find_cadence(self.stamps).length)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +95,14 @@ class Fields:
     dims: tuple[str, ...]
     """The input's time and space dimensions, in the input's order."""
     notes: tuple[str, ...] = ()
+    attrs: tuple[Mapping[Any, Any], ...] = ()
+    """Each variable's attributes, such as its units."""
+    encodings: tuple[Mapping[Any, Any], ...] = ()
+    """How each variable was stored in its file."""
+    starts: Stamps | None = None
+    """For hindcasts, whose steps are lead times: the start of each member."""
+    checked: bool = False
+    """True once the values have been judged by a sample, and mended."""
+
+    def attrs_of(self, variable: int) -> Mapping[Any, Any]:
+        return self.attrs[variable] if self.attrs else {}

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xhccd._arrays import Indices
+from xhccd._coords.areas import is_area
 from xhccd._coords.places import east_of, find_geographic
 from xhccd._coords.stacks import plain_levels
-from xhccd._coords.stamps import read_stamps
+from xhccd._coords.stamps import read_stamps, time_coordinate
 from xhccd._errors import InputError, listing
-from xhccd._input.axes import Role, detect_roles
+from xhccd._input.axes import Role, centre_dimension, detect_roles
 from xhccd._input.matching import locate_labels
 from xhccd._input.pairing import pair_stamps
 from xhccd._input.storage import chunk_large
@@ -40,6 +41,11 @@ def join(
         check_not_empty(name, arrays[name].variable)
         if name in arrays[name].dims:
             raise InputError(f"{name!r} names both a variable and a dimension. Use another key.")
+    names += [
+        name
+        for name, array in arrays.items()
+        if name not in names and isinstance(array, xr.DataArray) and is_area(name, array.variable)
+    ]
     names.sort(key=lambda name: (-arrays[name].ndim, str(name)))
     parts = {name: _as_dataset(name, arrays[name]) for name in names}
     parts, roles = _same_dimension_names(parts, declared)
@@ -50,7 +56,8 @@ def join(
         having = {name: part for name, part in parts.items() if dim in part.dims}
         if len(having) < 2:
             continue
-        if not all(dim in part.coords for part in having.values()):
+        labels = (time_coordinate(p, dim) if role is Role.TIME else dim for p in having.values())
+        if not all(name in part.coords for name, part in zip(labels, having.values(), strict=True)):
             _check_sizes(having, dim)
             continue
         if role is Role.TIME:
@@ -89,7 +96,8 @@ def _same_dimension_names(
         for dim, role in own.items():
             known = [other for other in roles if roles[other] is role]
             alone = list(own.values()).count(role) == 1
-            if role in _SHARED_ROLES and alone and len(known) == 1 and known[0] not in part.dims:
+            shared = role in _SHARED_ROLES and not any(map(centre_dimension, (dim, *known)))
+            if shared and alone and len(known) == 1 and known[0] not in part.dims:
                 part = part.drop_vars(known, errors="ignore").rename({dim: known[0]})
             else:
                 roles.setdefault(dim, role)

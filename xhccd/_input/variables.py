@@ -8,10 +8,12 @@ from typing import Any
 
 import xarray as xr
 
-from xhccd._coords.areas import AREA_NAMES, CELL_AREA
-from xhccd._coords.places import is_geographic, matches
+from xhccd._coords.areas import is_area
+from xhccd._coords.places import is_geographic
 from xhccd._errors import InputError, listing, unknown
 from xhccd._input.axes import UNUSABLE, Role
+from xhccd._input.missing import n_classes
+from xhccd._notes import warning
 
 _HELPER_NAME = re.compile(r".*_(bnds|bounds|vertices)|(bounds|vertices)_.*|crs|spatial_ref")
 _REFERENCES = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures")
@@ -52,6 +54,13 @@ def choose_variables(
                 f"Leave it out, or convert it, for example with ds[{name!r}].astype(float)."
             )
         check_not_empty(name, variable)
+        if n_classes(variable) > 2:
+            notes.append(
+                warning(
+                    f"{name!r} holds class numbers (flag_values), but is used as a quantity. "
+                    f"Unless its classes are in order, its links mean nothing. {_as_context(name)}"
+                )
+            )
     return chosen, notes
 
 
@@ -91,6 +100,14 @@ def _usable_names(
 
     leave_aside(helper_names(data), "bounds, grid description or other metadata")
     leave_aside([n for n, var in kept.items() if var.dtype.kind not in "iuf"], "not numeric")
+    for name in [name for name, variable in kept.items() if n_classes(variable) > 2]:
+        dims = [dim for dim in kept.pop(name).dims if dim in roles]
+        note = f"Left aside {name!r}: it holds class numbers (flag_values), and not a quantity."
+        if any(roles[dim] is Role.TIME for dim in dims):
+            note = warning(
+                f"{note} If its classes drive two variables, they seem linked. {_as_context(name)}"
+            )
+        notes.append(note)
     if not kept:
         raise InputError(" ".join(["The data hold no numeric variables to analyse.", *notes]))
 
@@ -110,11 +127,17 @@ def _usable_names(
     return list(kept), notes
 
 
+def _as_context(name: Hashable) -> str:
+    return (
+        f"Analyse one class with mask=ds[{name!r}] == ..., or see whether links differ between "
+        f"classes with pattern=xhccd.patterns.Context(ds[{name!r}])."
+    )
+
+
 def _is_helper(name: Hashable, variable: xr.Variable) -> bool:
     return (
         _HELPER_NAME.fullmatch(str(name).lower()) is not None
-        or matches(AREA_NAMES, name)
-        or variable.attrs.get("standard_name") == CELL_AREA
+        or is_area(name, variable)
         or "grid_mapping_name" in variable.attrs
         or any(is_geographic(kind, name, variable) for kind in ("latitude", "longitude"))
     )
