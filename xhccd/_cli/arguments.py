@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from xhccd._cli.outputs import DPI
+from xhccd._pipeline.options import Options
 from xhccd._version import __version__
 
 USAGE_ERROR = 2
@@ -27,10 +28,12 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary, add_options in (
         ("demo", "analyse example data, and write a result and a figure", _demo_options),
-        ("discover", "analyse NetCDF files or Zarr stores", _discover_options),
+        ("discover", "analyse NetCDF files, Zarr stores or tables", _discover_options),
         ("plot", "draw a saved result", _plot_options),
     ):
-        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         add_options(command)
         command.add_argument("--traceback", action="store_true", help="show where an error arose")
     return parser
@@ -44,18 +47,25 @@ def _demo_options(parser: argparse.ArgumentParser) -> None:
 
 def _discover_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE", help="NetCDF, a ZIP of it, or Zarr")
+    add("files", nargs="+", type=Path, metavar="FILE", help="NetCDF, CSV, a ZIP of them, or Zarr")
     add("-o", "--output", type=Path, required=True, help="the result, a NetCDF file")
     add("-v", "--variables", nargs="+", action="extend", metavar="NAME", help="default: all")
-    add("--method", help="auto, pcmci+, pcmci, lpcmci, pc-stable, pc or fci")
-    add("--tau-min", type=int, metavar="STEPS", help="smallest lag (0)")
-    add("--tau-max", type=int, metavar="STEPS", help="largest lag (1)")
-    add("--alpha", type=float, help="significance level (0.01)")
-    add("--pattern", nargs="+", action="extend", help="auto, or any of time season space spacetime")
+    add("--exclude", nargs="+", action="extend", default=[], metavar="NAME", help="leave these out")
+
+    def option(flag: str, summary: str, **details: Any) -> None:
+        default = getattr(Options, flag.removeprefix("--").replace("-", "_"))
+        add(flag, help=f"{summary} ({default})", **details)
+
+    option("--method", "auto, pcmci+, pcmci, lpcmci, pc-stable, pc or fci")
+    option("--tau-min", "smallest lag", type=int, metavar="STEPS")
+    option("--tau-max", "largest lag", type=int, metavar="STEPS")
+    option("--alpha", "significance level", type=float)
+    option("--pattern", "auto, or any of time season space spacetime", nargs="+", action="extend")
     add("--no-anomalies", action="store_true", help="keep the mean, trend and cycles")
-    add("--transform", choices=["auto", "rank", "none"], help="rank uses normal scores (auto)")
-    add("--min-strength", type=float, metavar="R", help="weakest partial correlation to report")
-    add("--preset", help="calibrated, paper or paper-generic")
+    option("--transform", "rank uses normal scores", choices=["auto", "rank", "none"])
+    option("--min-strength", "weakest partial correlation to report", type=float, metavar="R")
+    option("--preset", "calibrated, paper or paper-generic")
+    option("--resamples", "repeats that give each link's confidence", type=int, metavar="N")
     add("--mask", metavar="NAME", help="use only samples where this 0/1 variable is 1")
     add(
         "--sel",
@@ -67,6 +77,25 @@ def _discover_options(parser: argparse.ArgumentParser) -> None:
     add("--time-dim", metavar="DIM", help="the time dimension, if it is not detected")
     add("--space-dims", nargs="+", metavar="DIM", help="the space dimensions")
     add("--sample-dims", nargs="+", metavar="DIM", help="dimensions of members or samples")
+    add("--group", metavar="PATH", help="the group of the files that holds the variables")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        type=float,
+        metavar="VALUE",
+        help="a code for missing data, as --missing=-999; may be repeated",
+    )
+    add(
+        "--as-is",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="do not look for codes, running totals, angles or classes in these variables",
+    )
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="of a table's dates, if it is unclear")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="of a table's numbers, if unclear")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
 
 

@@ -7,11 +7,13 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xhccd._coords.stamps import is_dated
+from xhccd._coords.areas import is_area
+from xhccd._coords.stamps import is_dated, time_coordinate
 from xhccd._errors import InputError, listing
 from xhccd._input.axes import Role, detect_roles
+from xhccd._input.containers import as_arrays
 from xhccd._input.matching import locate_labels
-from xhccd._input.variables import helper_names, requested_names
+from xhccd._input.variables import requested_names
 
 
 def combine(
@@ -20,10 +22,10 @@ def combine(
     """Give each variable whole. `discover` then pairs their stamps and cells, and says so."""
     pieces: dict[Hashable, list[xr.DataArray]] = {}
     for dataset in datasets:
-        helpers = [name for name in helper_names(dataset) if name not in (wanted or ())]
-        for name, array in dataset.set_coords(helpers).data_vars.items():
+        for name, array in as_arrays(dataset, wanted or ()).items():
             pieces.setdefault(name, []).append(array)
     names = list(pieces) if wanted is None else requested_names(wanted, pieces)
+    names += [n for n in pieces if n not in names and is_area(n, pieces[n][0].variable)]
     return {name: _whole(name, pieces[name], time_dim) for name in names}
 
 
@@ -60,15 +62,15 @@ def _time_name(array: xr.DataArray) -> Hashable | None:
     dated = [name for name, var in array.coords.variables.items() if is_dated(var)]
     candidates = [
         *(dim for dim, role in roles.items() if role is Role.TIME),
-        *(name for name in dated if name in array.dims),
-        *(name for name in dated if not array[name].ndim),
+        *(array[name].dims[0] for name in dated if array[name].ndim == 1),
+        *(name for name in ("valid_time", *dated) if name in dated and not array[name].ndim),
     ]
     return next(iter(candidates), None)
 
 
 def _same_cells(first: xr.DataArray, other: xr.DataArray, time: Hashable) -> bool:
     sizes = [{dim: n for dim, n in each.sizes.items() if dim != time} for each in (first, other)]
-    if time not in other.coords or sizes[0] != sizes[1]:
+    if not (time in other.coords or time_coordinate(other, time)) or sizes[0] != sizes[1]:
         return False
     for dim, size in sizes[0].items():
         found = locate_labels(first[dim].variable, other[dim].variable, dim)

@@ -12,13 +12,14 @@ import xhccd
 import xhccd.synthetic
 import xhccd.tutorial
 from xhccd._cli.combine import combine
-from xhccd._cli.inputs import holds_values, open_files
+from xhccd._cli.inputs import Reading, holds_values, open_files
 from xhccd._cli.outputs import check_figure_format, check_output, save_figure
-from xhccd._cli.selection import Data, as_mask, select
-from xhccd._errors import InputError
+from xhccd._cli.selection import Data, as_mask, select, without_codes
+from xhccd._errors import InputError, unknown
+from xhccd._input.sample import AS_IS
 
 DEMO_SEED = 0
-_PASSED_ON = ("method", "tau_min", "tau_max", "alpha", "min_strength", "preset")
+_PASSED_ON = ("method", "tau_min", "tau_max", "alpha", "min_strength", "preset", "resamples")
 
 
 def demo(arguments: Namespace) -> None:
@@ -45,11 +46,20 @@ def discover(arguments: Namespace) -> None:
     options = _discover_options(arguments)
     with ExitStack() as stack:
         data = select(_read(arguments, stack), arguments.sel)
+        data = without_codes(data, arguments.missing)
+        for name in (*arguments.as_is, *arguments.exclude):
+            if name not in data:
+                raise unknown("variable", name, data)
+        for name in arguments.as_is:
+            data[name] = data[name].assign_attrs({AS_IS: 1})
         if arguments.mask:
             options["mask"] = as_mask(data, arguments.mask)
-            data = data.copy()
             del data[arguments.mask]
-        result = xhccd.discover(data, arguments.variables, **options)
+        for name in {*arguments.exclude} - {arguments.mask}:
+            del data[name]
+        named = arguments.variables
+        variables = named and [name for name in named if name not in arguments.exclude]
+        result = xhccd.discover(data, variables, **options)
         result.to_netcdf(arguments.output)
     if not arguments.quiet:
         print(result)
@@ -76,8 +86,15 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
 
 
 def _read(arguments: Namespace, stack: ExitStack) -> Data:
-    opened = open_files(arguments.files, stack)
     wanted = arguments.variables
+    if wanted and arguments.mask and arguments.mask not in wanted:
+        wanted = [*wanted, arguments.mask]
+    reading = Reading(
+        wanted or (), arguments.time_dim, arguments.group, arguments.decimal, arguments.date_order
+    )
+    opened, notes = open_files(arguments.files, reading, stack)
+    for note in () if arguments.quiet else notes:
+        print(f"xhccd: {note}", file=sys.stderr)
     if wanted is None and len(opened) > 1:
         # A download over land can include a whole file of empty wave variables.
         empty = [label for label, dataset in opened if not holds_values(dataset)]
@@ -87,8 +104,6 @@ def _read(arguments: Namespace, stack: ExitStack) -> Data:
     datasets = [dataset for _, dataset in opened]
     if len(datasets) == 1:
         return datasets[0]
-    if wanted and arguments.mask and arguments.mask not in wanted:
-        wanted = [*wanted, arguments.mask]
     return combine(datasets, wanted, arguments.time_dim)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from xhccd._errors import InputError, unknown
+from xhccd._result.atomic import replacing
 
 DPI = 150
 
@@ -48,11 +49,8 @@ def save_figure(figure: Any, output: Path, dpi: int = DPI) -> None:
     """Write a figure and close it. A failure leaves any old file as it was."""
     import matplotlib.pyplot as plt
 
-    target = Path(os.path.realpath(output))
     try:
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".xhccd-") as folder:
-            draft = Path(folder, output.name)
+        with replacing(output) as draft:
             figure.savefig(draft, dpi=dpi, bbox_inches="tight")
-            draft.replace(target)
     finally:
         plt.close(figure)

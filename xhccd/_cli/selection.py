@@ -1,4 +1,4 @@
-"""Apply --sel and --mask."""
+"""Apply --sel, --missing and --mask."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xhccd._coords.places import is_geographic
-from xhccd._coords.stamps import is_dated
+from xhccd._coords.stamps import is_dated, time_coordinate
 from xhccd._errors import InputError, unknown
+from xhccd._input.missing import Allowed
+from xhccd._result.dates import time_axis
 
 RANGE = ".."
 # A typed number stands for a float32 coordinate within this relative error.
@@ -35,6 +37,15 @@ def select(data: Data, selections: Sequence[str]) -> Data:
                 name: array.isel({dim: _indices(array[dim], text)}) if dim in array.dims else array
                 for name, array in data.items()
             }
+    return data
+
+
+def without_codes(data: Data, codes: Sequence[float]) -> Data:
+    """Take the given values as missing, in every variable."""
+    data = data.copy()
+    for name, array in list(data.items()) if codes else ():
+        if array.dtype.kind in "iuf":
+            data[name] = array.copy(deep=False, data=Allowed(codes=codes).mask(array.data))
     return data
 
 
@@ -68,10 +79,11 @@ def _indices(coordinate: xr.DataArray, text: str) -> Any:
 
 def _between(coordinate: xr.DataArray, first: str, last: str) -> Any:
     values = coordinate.values
-    if is_dated(coordinate.variable):
-        ascending = coordinate.to_index().sort_values()
-        period = ascending[ascending.slice_indexer(first or None, last or None)]
-        return coordinate.to_index().isin(period)
+    stamps = time_coordinate(coordinate, coordinate.dims[0])
+    if stamps is not None and is_dated(coordinate[stamps].variable):
+        dates = time_axis(coordinate).stamps
+        ascending = dates.sort_values()
+        return dates.isin(ascending[ascending.slice_indexer(first or None, last or None)])
     if values.dtype.kind not in "iuf":
         return np.isin(values.astype(str), [first] if first == last else [])
     low, high = float(first or values.min()), float(last or values.max())
