@@ -6,12 +6,15 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from xhccd._api import discover
-from xhccd._pipeline.options import read_options
+from xhccd._errors import InputError
+from xhccd._pipeline.options import Options, read_options
 
 if TYPE_CHECKING:
+    from xhccd._effects.plot import EffectPlot
     from xhccd._pipeline.single_test import MarkedTestResult
     from xhccd._plot.api import TilesPlot
     from xhccd._result_api import Result
@@ -115,6 +118,90 @@ class Accessor:
 
         return run(self._dataset, variables, read_options(options), partial(ask_for_tiles, size))
 
+    def effect(
+        self,
+        result: Result,
+        source: str,
+        target: str,
+        lag: int | None = None,
+        *,
+        by: str | xr.DataArray | None = None,
+        pool: bool = False,
+        total: bool = False,
+    ) -> xr.Dataset:
+        """Estimate how much the target changes per unit of the source, in every cell.
+
+        The graph says what to adjust for. The data may be those of the discovery, or others with
+        the same variables and time step. They are read once, unless they need one of the
+        mends that the discovery makes, as for a jump or a sharp cycle.
+
+        Parameters
+        ----------
+        result : Result
+            From `discover` or `open_result`.
+        source, target : str
+        lag : int, optional
+            Steps from the source to the target. Needed unless the pair has exactly one link.
+        by : str or xarray.DataArray, optional
+            Gives a slope for each group: "season", "month" or "hour" of the target; "regime", from
+            ``result.regimes()``; "active", from the link's indicator; the name of a variable, for
+            its terciles in each cell; or labels on the data's coordinates.
+        pool : bool
+            Gives one slope for the domain, with cells weighted by area.
+        total : bool
+            Adds up all causal paths, at any lag. By default only the direct link counts.
+
+        Returns
+        -------
+        xarray.Dataset
+            `slope` and its standard `error` in the data's own units, `p_value`, `n_samples`, and
+            `significant` at a false discovery rate of 5% over each map. With `by` there is also
+            `p_equal`, for "the same slope in every group". ``.hccd.plot.map()`` draws it. The
+            attributes `estimand`, `adjusted_for` and `notes` say what it rests on.
+
+        Raises
+        ------
+        InputError
+            If the graph rules the effect out, or the data do not match the result.
+
+        Warns
+        -----
+        UserWarning
+            If the graph leaves the effect undecided. The slope is then labelled an association,
+            and the warning names the ``assume=`` that would settle it. Also if the link is curved
+            or comes from other cells, which one slope within a cell does not describe.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, regime="none", shape=(8, 8), strength=0.4)
+        >>> effect = ds.hccd.effect(ds.hccd.discover(), "u10", "t2m", lag=1, pool=True)
+        >>> print(f"{effect.slope:.2f} {effect.slope.units}")
+        0.20 K per (m s-1)
+        """
+        from xhccd._effects import effect
+        from xhccd._result_api import Result
+
+        if not isinstance(result, Result):
+            raise InputError(
+                f"effect() needs a Result first, but got {type(result).__name__}. It comes from "
+                "discover(), xhccd.open_result(path), or tiles.hccd.tile(...)."
+            )
+        for name, flag in (("pool", pool), ("total", total)):
+            if not isinstance(flag, bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {flag!r}.")
+        return effect(
+            self._dataset,
+            result._record,
+            str(source),
+            str(target),
+            lag,
+            by=by,
+            pool=bool(pool),
+            total=bool(total),
+            progress=Options().shows_progress,
+        )
+
     def tile(self, tile: int | None = None, /, **coords: Any) -> Result:
         """On the output of `discover_tiles`: one tile's full result.
 
@@ -132,8 +219,13 @@ class Accessor:
         return tile_result(self._dataset, tile, **coords)
 
     @property
-    def plot(self) -> TilesPlot:
-        """On the output of `discover_tiles`: ``.plot.map(source, target, lag)`` maps a link."""
+    def plot(self) -> EffectPlot | TilesPlot:
+        """On the output of `effect` or of `discover_tiles`: ``.plot.map()`` draws it."""
+        if "slope" in self._dataset and "significant" in self._dataset:
+            from xhccd._effects.plot import EffectPlot
+
+            return EffectPlot(self._dataset)
+
         from xhccd._plot.api import TilesPlot
 
         return TilesPlot(self._dataset)
