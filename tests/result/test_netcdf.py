@@ -19,6 +19,7 @@ from xhccd._errors import InputError
 from xhccd._result.netcdf import read_record
 from xhccd._result_api import Result, open_result
 
+ROOT = Path(__file__).parents[2]
 AWKWARD_ATTRS = {
     "nothing": None,
     "flag": True,
@@ -159,6 +160,28 @@ def test_a_truncated_file_is_refused(path, share):
     path.write_bytes(content[: int(share * len(content))])
     with pytest.raises(InputError, match="truncated"):
         open_result(path)
+
+
+def test_damage_anywhere_is_refused_or_harmless(path):
+    # In a process of its own, because HDF5 can hang or crash on a damaged file.
+    code = """if True:
+        import pathlib, sys, numpy, xhccd
+        from tests.result import records
+        from xhccd._result.netcdf import read_record
+        path = pathlib.Path(sys.argv[1])
+        whole, rng, refused = path.read_bytes(), numpy.random.default_rng(0), 0
+        strings = whole.index(b"GCOL")
+        for at in [*rng.integers(len(whole) - 64, size=60), *range(strings, strings + 1500, 50)]:
+            patch = bytes(64) if at % 4 < 2 else bytes([whole[at] ^ 4])
+            damaged = path.with_name(f"{at}.nc")
+            damaged.write_bytes(whole[:at] + patch + whole[at + len(patch) :])
+            try:
+                records.assert_same_record(read_record(damaged), records.example())
+            except xhccd.InputError:
+                refused += 1
+        assert refused > 30
+    """
+    subprocess.run([sys.executable, "-c", code, path], check=True, timeout=300, cwd=ROOT)
 
 
 @pytest.mark.parametrize(

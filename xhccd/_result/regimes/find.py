@@ -43,7 +43,7 @@ _SAMPLE = 2500
 # A block in which every link is a toss-up still counts this much, so that it has a weight.
 _LEAST_CERTAINTY = 0.3
 # A link belongs to a regime if in most of it the link is active, or has this share of its strength:
-# a whole regime can show a link that its blocks cannot. Set on generated cubes with seeds below 300.
+# a regime can show a link that single blocks cannot. Set on generated cubes with seeds below 300.
 _SUBSTANTIAL = 0.35
 
 
