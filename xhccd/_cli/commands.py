@@ -45,18 +45,10 @@ def discover(arguments: Namespace) -> None:
     check_output(arguments.output, arguments.files)
     options = _discover_options(arguments)
     with ExitStack() as stack:
-        data = select(_read(arguments, stack), arguments.sel)
-        data = without_codes(data, arguments.missing)
-        for name in (*arguments.as_is, *arguments.exclude):
-            if name not in data:
-                raise unknown("variable", name, data)
-        for name in arguments.as_is:
-            data[name] = data[name].assign_attrs({AS_IS: 1})
+        data = read_input(arguments, stack)
         if arguments.mask:
             options["mask"] = as_mask(data, arguments.mask)
             del data[arguments.mask]
-        for name in {*arguments.exclude} - {arguments.mask}:
-            del data[name]
         named = arguments.variables
         variables = named and [name for name in named if name not in arguments.exclude]
         result = xhccd.discover(data, variables, **options)
@@ -83,6 +75,19 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "discover": discover,
     "plot": plot,
 }
+
+
+def read_input(arguments: Namespace, stack: ExitStack) -> Data:
+    """Open and combine the files, and apply the options that select or clean their values."""
+    data = without_codes(select(_read(arguments, stack), arguments.sel), arguments.missing)
+    for name in (*arguments.as_is, *arguments.exclude):
+        if name not in data:
+            raise unknown("variable", name, data)
+    for name in arguments.as_is:
+        data[name] = data[name].assign_attrs({AS_IS: 1})
+    for name in {*arguments.exclude} - {arguments.mask}:
+        del data[name]
+    return data
 
 
 def _read(arguments: Namespace, stack: ExitStack) -> Data:

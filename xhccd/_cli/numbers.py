@@ -18,6 +18,8 @@ _ORNAMENTS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", **dict.fromkeys("'\u2019\xa0\u202f\u2009%")}
 )
 _SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
+# A column with this share of decimal numbers is a variable, and its other cells are spoilt.
+_MEASURED = 0.1
 _WITH_MARK = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}})([{mark}]\d*)?|[{mark}]\d+)([eEdD][-+]?\d+)?"
@@ -46,7 +48,10 @@ def to_numbers(column: pd.Series, decimal: str | None, label: str, *, strict: bo
         return column
     texts = column.dropna().astype(str).str.strip()
     texts = texts[~texts.str.fullmatch(_BLANK.pattern, case=False)]
-    if 2 * sum(map(is_number, some := texts.iloc[:: len(texts) // 200 + 1])) <= len(some):
+    numbers = list(filter(is_number, some := texts.iloc[:: len(texts) // 200 + 1]))
+    # Labels can be whole numbers in part, but only measurements have decimals.
+    measured = sum(not number.isdecimal() for number in numbers) > _MEASURED * len(some)
+    if 2 * len(numbers) <= len(some) and not measured:
         return texts.reindex(column.index)
     bare = texts.map(_bare)
     mark = decimal_mark(bare) or decimal

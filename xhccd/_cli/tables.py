@@ -17,9 +17,11 @@ import pandas as pd
 
 from xhccd._cli.numbers import decimal_mark, is_blank, is_number, to_numbers
 from xhccd._coords.notations import is_text_date
+from xhccd._coords.places import matches
 from xhccd._coords.written import looks_like_date, month_numbers
 from xhccd._errors import InputError
 from xhccd._input.tables import LINE
+from xhccd._input.time_columns import TIME_NAMES, plain_name
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _SPACES = " "
@@ -31,6 +33,9 @@ _UNIT = re.compile(
     r"|avg|smp|tot|",
     re.IGNORECASE,
 )
+# Spreadsheets count days from here. Their numbers of five digits reach from 1927 to 2036; larger
+# ones are more likely Modified Julian Dates.
+_SERIAL_ZERO, _SERIAL_DAYS = pd.Timestamp("1899-12-30"), (10_000, 50_000)
 
 Row = list[str]
 
@@ -75,6 +80,9 @@ def read_table(
         column = to_numbers(
             column.rename(name), decimal, label, strict=not wanted or name in wanted
         )
+        if _counts_serial_days(column):
+            column = (_SERIAL_ZERO + pd.to_timedelta(column, "D")).dt.round("s")
+            notes.append(f"Read {name!r} as a spreadsheet's day numbers, from {column.min()}.")
         if column.isna().all() and name not in (wanted or ()):
             notes += [f"Skipped the column {name!r} of {label}: it is empty."] * bool(name)
         elif name or not _counts_rows(column):
@@ -152,7 +160,8 @@ def _find_layout(lines: list[str], label: str) -> _Layout:
     separator = _separator(judged)
     rows = [row for line in judged if any(map(_is_value, row := _cells(line, separator)))]
     if not rows:
-        raise InputError(f"Cannot read {label}: it is neither NetCDF nor a table of numbers.")
+        cause = "it is not NetCDF, and has no rows of numbers" if filled else "it is empty"
+        raise InputError(f"Cannot read {label}: {cause}.")
     width = statistics.mode(map(len, rows))
     rows = [row for row in rows if len(row) == width]
     numeric = [
@@ -165,9 +174,10 @@ def _find_layout(lines: list[str], label: str) -> _Layout:
         own = [cell for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric]
         if _is_comment(line, separator) or 2 * len(row) <= width or not any(map(_is_value, own)):
             return False
-        # A row that begins with its date is one of the table's, even if a value in it is spoilt.
+        # A row that begins as the others do is one of the table's, even if a value is spoilt.
+        good = [_is_value(cell) or is_blank(cell) for cell in own]
         dated = is_text_date(own[0]) or looks_like_date(own[0])
-        return dated or all(_is_value(cell) or is_blank(cell) for cell in own)
+        return dated or all(good) or (_is_value(own[0]) and 2 * sum(good) >= len(good))
 
     first = next((i for i, line in enumerate(lines) if holds_values(line)), None)
     if first is None:
@@ -239,6 +249,17 @@ def _counts_rows(column: pd.Series) -> bool:
     """Whether a column without a name is the index that pandas or R wrote."""
     counts = column.dtype.kind in "iu" and column.is_monotonic_increasing and column.is_unique
     return counts and column.iloc[0] < 1000
+
+
+def _counts_serial_days(column: pd.Series) -> bool:
+    """Whether a column of time holds dates that lost their format in a spreadsheet."""
+    name = plain_name(column.name)
+    if column.dtype.kind not in "iuf" or not matches(TIME_NAMES, name):
+        return False
+    days = column.dropna().drop_duplicates().sort_values()
+    # Years before the present can have these sizes too, but lie further apart.
+    daily = "dat" in name.lower() or days.diff().median() <= 1
+    return bool(daily and len(days) and days.between(*_SERIAL_DAYS).all())
 
 
 def _months_in_one_column(table: pd.DataFrame, name: str) -> pd.DataFrame:
