@@ -99,6 +99,8 @@ class Verdict:
     """For a varying dependence: the chance that it is absent there after all."""
     sensitivity: float = 1.0
     """How far the correlation moves with the slope: the residuals' scale, x's over y's."""
+    resolved: bool = True
+    """False for a dependence so plain that no regime was looked for."""
 
 
 class MarkedTest(Protocol):
@@ -130,6 +132,14 @@ class Misfit(NamedTuple):
     error: float
 
 
+class Separations(NamedTuple):
+    """Tests of one pair in a part of the data: a query, with each set of nodes added in turn."""
+
+    query: Query
+    added: tuple[tuple[Node, ...], ...]
+    where: Where
+
+
 class DirectionTests(Protocol):
     """All that the weighing of arrows knows of the data. An oracle can stand in for it."""
 
@@ -137,8 +147,8 @@ class DirectionTests(Protocol):
     def floor(self) -> float:
         """A misfit below this says nothing, however many the samples."""
 
-    def independence(self, query: Query, where: Where) -> Misfit:
-        """Measure the partial correlation of a query in a part of the data."""
+    def independence(self, asked: Sequence[Separations]) -> list[list[Misfit]]:
+        """Measure partial correlations, many at once."""
 
     def invariance(self, query: Query, regime: Query) -> tuple[Misfit, Misfit]:
         """Measure what changes as `regime` comes and goes: x, and y given x; then the reverse."""

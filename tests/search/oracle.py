@@ -83,6 +83,9 @@ class Oracle:
         # Where a switching link is off, another open path leaves a dependence of another strength.
         return VARYING if query.link in map(link_of, self.model.switching) else STEADY
 
+    def depends(self, query):
+        return self.mark(query)
+
     def screen(self, query, alpha):
         return INDEPENDENT if self.mark(query) is INDEPENDENT else STEADY
 

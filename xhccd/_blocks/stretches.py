@@ -35,10 +35,6 @@ class Stretches:
     def count(self) -> int:
         return int(self.labels.max()) + 1
 
-    def add_up(self, values: Floats) -> Floats:
-        """Sum the last axis from pieces to stretches."""
-        return values @ np.eye(self.count)[self.labels]
-
 
 def find_stretches(partition: Partition, layout: Layout, filled: Bools) -> Stretches:
     """`filled` says which steps hold data."""

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xhccd._arrays import Bools, Floats, Indices
+from xhccd._arrays import Bools, Floats, Indices, Labels
 from xhccd._blocks.stretches import Stretches
-from xhccd._links import Misfit, Node, Query, Where
+from xhccd._links import Misfit, Node, Query, Separations, Where
 from xhccd._marked.direction_change import Sums, change_misfits
-from xhccd._moments import MomentTable, Term
+from xhccd._moments import MomentTable
 from xhccd._moments.terms import entries
 
 # Noise is allowed for up to this share of a variance: one and a half times the signal's spread.
@@ -27,6 +26,8 @@ _RIDGE = 1e-10
 _MIN_STRETCHES = 4
 # Sums over parts of the data are kept up to about the size of a moment table.
 _MAX_CACHED_BYTES = 2**27
+# One pass over the table makes about this many bytes of them at most.
+_BATCH_BYTES = 2**24
 
 UNKNOWN = Misfit(0.0, 0.0, math.inf)
 
@@ -41,17 +42,20 @@ class Phases(NamedTuple):
     off: Bools
 
 
-class _Fit(NamedTuple):
-    """The regression of x and y on the conditions. Sums are per unit of weight."""
+class _Fits(NamedTuple):
+    """Regressions of x and y on sets of conditions, along the first axis. NaN where one fails.
 
-    covariance: float
-    error: float
-    spread: float
+    Sums are per unit of weight.
+    """
+
+    covariance: Floats
+    error: Floats
+    spread: Floats
     """The product of the residuals' standard deviations."""
     slopes: Floats
-    """Shape (condition, x or y)."""
+    """Shape (set, condition, x or y). Zero for a condition that is not in the set."""
     unexplained: Floats
-    """The variance of each condition, given the others."""
+    """Shape (set, condition): the variance of each condition, given the others."""
 
 
 @dataclass(eq=False)
@@ -68,7 +72,7 @@ class Directions:
     """The stretches to use, if not all."""
     _sums: dict[Where, Floats] = field(default_factory=dict)
     _phase_sums: dict[tuple[Query, Query], list[Sums]] = field(default_factory=dict)
-    _misfits: dict[tuple[Query, Where], Misfit] = field(default_factory=dict)
+    _misfits: dict[Separations, list[Misfit]] = field(default_factory=dict)
     _noise: dict[int, Floats] = field(default_factory=dict)
 
     def detached(self, regimes: Iterable[Query]) -> Directions:
@@ -79,40 +83,55 @@ class Directions:
         """The same tests on some of the stretches. Sums over the table are shared."""
         return replace(self, kept=kept, _misfits={}, _noise={})
 
-    def independence(self, query: Query, where: Where) -> Misfit:
-        """Measure a partial correlation, and the least that a blurred past could leave of it.
+    def independence(self, asked: Sequence[Separations]) -> list[list[Misfit]]:
+        """Measure partial correlations, and the least that a blurred past could leave of each.
 
         A noisy condition z is regressed out too little. If noise is the share s of its variance
         v given the other conditions, the residuals of x and y keep a covariance of
         ``s / (1 - s) * v * b_xz * b_yz``, with b their slopes on z. A mean over the step acts like
         noise of negative variance: z is regressed out too much.
         """
-        if (query, where) not in self._misfits:
-            self._misfits[query, where] = self._measure(query, where)
-        return self._misfits[query, where]
+        pending: dict[Where, list[Separations]] = {}
+        for each in dict.fromkeys(asked):
+            if each not in self._misfits:
+                pending.setdefault(each.where, []).append(each)
+        wheres, (n_entries, *blocks) = list(pending), self.table.shape
+        batch = 1 + _BATCH_BYTES // (8 * n_entries * self.stretches.count + math.prod(blocks))
+        for start in range(0, len(wheres), batch):
+            for where, sums in self._stretch_sums(wheres[start : start + batch]).items():
+                self._misfits |= {each: self._measure(each, sums) for each in pending[where]}
+        return [self._misfits[each] for each in asked]
 
     def invariance(self, query: Query, regime: Query) -> tuple[Misfit, Misfit]:
         if (query, regime) not in self._phase_sums:
-            on = self.phases(regime).on
-            self._phase_sums[query, regime] = [self._phase(query, own) for own in (on, ~on)]
+            self._phase_sums[query, regime] = self._both_phases(query, self.phases(regime).on)
         return change_misfits(self._phase_sums[query, regime], self.stretches, self.kept)
 
-    def _measure(self, query: Query, where: Where) -> Misfit:
-        terms = self.table.terms
-        rows = terms.rows(query)
-        if (fit := self._fit(rows, where)) is None:
-            return UNKNOWN
-        artefacts: dict[int, Floats] = {}
-        for row, (on_x, on_y), variance in zip(rows, fit.slopes, fit.unexplained, strict=False):
-            term = terms.terms[row - 1]
-            if row > 0 and term.lag > 0 and term == Term(term.variable, term.lag):
-                share = np.minimum(self._noise_range(term.variable) / variance, _MAX_NOISE)
-                artefact = (1 / (1 - share) - 1) * variance * on_x * on_y
-                artefacts[term.variable] = artefacts.get(term.variable, 0.0) + artefact
-        sign = math.copysign(1, fit.covariance)
-        worst = sum(max(sign * low, sign * high) for low, high in artefacts.values())
-        size = abs(fit.covariance)
-        return Misfit(size / fit.spread, max(size - worst, 0) / fit.spread, fit.error / fit.spread)
+    def _measure(self, asked: Separations, sums: Floats) -> list[Misfit]:
+        terms, query = self.table.terms, asked.query
+        optional = list(dict.fromkeys(node for nodes in asked.added for node in nodes))
+        rows = terms.rows(query._replace(given=(*query.given, *optional)))
+
+        def picks(nodes: tuple[Node, ...]) -> Bools:
+            return (rows[:-2, None] == terms.rows(query._replace(given=nodes))[:-2]).any(axis=1)
+
+        holds = np.array([[True, *(node in nodes for node in optional)] for nodes in asked.added])
+        used = holds @ np.array([picks(query.given), *(picks((node,)) for node in optional)])
+        fits = self._fit(sums, rows, used)
+
+        pasts = [node for node in query.given if node[1] > 0]
+        places = [rows.tolist().index(terms.node_row(node)) for node in pasts]
+        noise = np.array([self._noise_range(variable) for variable, _ in pasts]).reshape(-1, 2)
+        variance = fits.unexplained[:, places, None]
+        share = np.minimum(noise / variance, _MAX_NOISE)
+        artefacts = share / (1 - share) * variance * fits.slopes[:, places].prod(2, keepdims=True)
+        # All lags of a variable have the same noise.
+        variables = np.array([variable for variable, _ in pasts])
+        artefacts = (np.unique(variables)[:, None] == variables) @ artefacts
+        worst = (np.sign(fits.covariance)[:, None, None] * artefacts).max(axis=2).sum(axis=1)
+        size = np.abs(fits.covariance)
+        found = np.array([size, np.maximum(size - worst, 0), fits.error]) / fits.spread
+        return [UNKNOWN if math.isnan(own[0]) else Misfit(*own) for own in found.T.tolist()]
 
     def _noise_range(self, variable: int) -> Floats:
         """The least and the most variance of noise in a variable. The range includes zero.
@@ -138,73 +157,104 @@ class Directions:
         """
         rows = [0, *map(self.table.terms.node_row, given)]
         now, last, before = (self.table.terms.node_row((variable, lag)) for lag in range(3))
+        sums = self._stretch_sums([Where()])[Where()]
         later, earlier, beyond = (
-            self._fit(np.array([*rows, *ends]), Where())
+            self._fit(sums, np.array([*rows, *ends]), np.ones((1, len(rows) + len(ends) - 2), bool))
             for ends in ((now, last), (last, before), (last, before, now))
         )
-        if not (later and earlier and beyond and later.covariance * earlier.covariance > 0):
-            return np.zeros(2)
-        variance = beyond.unexplained[-1]
+        memory = later.covariance[0] * earlier.covariance[0]
+        variance = beyond.unexplained[0, -1]
         excess = beyond.covariance + np.array([-1, 1]) * beyond.error
-        true_over_blurred = 1 + excess * variance / (later.covariance * earlier.covariance)
-        return variance * (1 - 1 / np.maximum(true_over_blurred, _RIDGE))
+        if not (memory > 0 and np.isfinite(excess).all()):
+            return np.zeros(2)
+        return variance * (1 - 1 / np.maximum(1 + excess * variance / memory, _RIDGE))
 
-    def _fit(self, rows: Indices, where: Where) -> _Fit | None:
-        sums = self._stretch_sums(where)
+    def _fit(self, sums: Floats, rows: Indices, used: Bools) -> _Fits:
+        """`rows` end with x and y, and `used` (set, condition) picks from the others."""
         filled = sums[-1] > 0 if self.kept is None else (sums[-1] > 0) & self.kept
-        n_stretches, spare = int(filled.sum()), float(sums[-1] @ filled) - len(rows)
-        if n_stretches < _MIN_STRETCHES or spare < len(rows):
-            return None
+        n_stretches, n_rows = int(filled.sum()), used.sum(axis=1) + 2
+        spare = sums[-1] @ filled - n_rows
         parts = sums[entries(rows)][..., filled]
         parts /= parts[0, 0].sum()
         whole = parts.sum(axis=-1)
-        given = whole[:-2, :-2]
-        inverse = np.linalg.inv(given + np.diag(_RIDGE * given.diagonal() + np.finfo(float).eps))
-        slopes = inverse @ whole[:-2, -2:]
-        residuals = np.vstack([-slopes, np.eye(2)]).T
-        (xx, xy), (_, yy) = residuals @ whole @ residuals.T
-        if not min(xx, yy) > _RIDGE:
-            return None
-        scatter = residuals[0] @ (residuals[1] @ parts) - xy * parts[0, 0]
-        spread = math.sqrt(xx * yy)
+        # A condition that is not used gets a row of the identity, so all sets have one shape.
+        given = whole[:-2, :-2] * (used[:, :, None] & used[:, None, :])
+        ridge = np.where(used, _RIDGE * whole.diagonal()[:-2] + np.finfo(float).eps, 1.0)
+        inverse = np.linalg.inv(given + ridge[:, None] * np.eye(len(rows) - 2))
+        slopes = inverse @ (whole[:-2, -2:] * used[..., None])
+        ends = np.broadcast_to(np.eye(2), (len(used), 2, 2))
+        x, y = np.concatenate([-slopes, ends], axis=1).transpose(2, 0, 1)
+        xx, yy = ((x @ whole) * x).sum(axis=1), ((y @ whole) * y).sum(axis=1)
+        products = (x[:, :, None] * y[:, None]).reshape(len(used), -1)
+        in_stretches = products @ parts.reshape(len(rows) ** 2, n_stretches)
+        fit = (np.minimum(xx, yy) > _RIDGE) & (spare >= n_rows) & (n_stretches >= _MIN_STRETCHES)
+        xy = np.where(fit, in_stretches.sum(axis=1), np.nan)
+        scatter = np.square(in_stretches - xy[:, None] * parts[0, 0]).sum(axis=1)
         # By chance the stretches may show less noise than independent samples would have.
-        variance = max(scatter @ scatter * n_stretches / (n_stretches - 1), spread**2 / spare)
-        return _Fit(xy, math.sqrt(variance), spread, slopes, 1 / inverse.diagonal())
+        variance = np.maximum(
+            scatter * n_stretches / max(n_stretches - 1, 1), xx * yy / np.maximum(spare, 1)
+        )
+        error, spread = np.sqrt(np.where(fit, [variance, xx * yy], np.nan))
+        return _Fits(xy, error, spread, slopes, 1 / inverse.diagonal(axis1=1, axis2=2))
 
-    def _stretch_sums(self, where: Where) -> Floats:
-        """The table summed over a part of the data, as (entry, stretch)."""
-        if (sums := self._sums.get(where)) is None:
-            inside = np.ones(self.table.shape[1:], bool)
-            for query in where.on:
-                inside &= self.phases(query).on
-            for query in where.off:
-                inside &= self.phases(query).off
-            sums = self.stretches.add_up(self._piece_sums(slice(None), inside))
-            if len(self._sums) * sums.nbytes > _MAX_CACHED_BYTES:
-                self._sums.clear()
-            self._sums[where] = sums
-        return sums
+    def _stretch_sums(self, wheres: Sequence[Where]) -> dict[Where, Floats]:
+        """The table summed over parts of the data, each as (entry, stretch), in one pass."""
+        found = {where: sums for where in wheres if (sums := self._sums.get(where)) is not None}
+        if missing := [where for where in wheres if where not in found]:
+            inside = np.ones((len(missing), *self.table.shape[1:]), bool)
+            for own, where in zip(inside, missing, strict=True):
+                for query in where.on:
+                    own &= self.phases(query).on
+                for query in where.off:
+                    own &= self.phases(query).off
+            labels = self.stretches.labels
+            labels = labels[None] if self.stretches.in_space else labels[:, None]
+            labels = np.broadcast_to(labels, inside.shape[1:])
+            add_up = partial(_per_stretch, self.stretches.count)
+            sums = self.table.map_patches(add_up, inside, labels).sum(axis=-1)
+            new = dict(zip(missing, sums, strict=True))
+            if len(self._sums) * sums[0].nbytes < _MAX_CACHED_BYTES:
+                self._sums.update(new)
+            found |= new
+        return found
 
-    def _phase(self, query: Query, inside: Bools) -> Sums:
-        inside = np.broadcast_to(inside, self.table.shape[1:])
-        wanted = entries(self.table.terms.rows(query))
-        sums = self._piece_sums(np.append(wanted.ravel(), -1), inside)
-        scales = [
-            self._piece_sums(np.array([0]), inside * self.log_scale[variable])[0]
-            for variable, _ in (query.x, query.y)
+    def _both_phases(self, query: Query, on: Bools) -> list[Sums]:
+        on = np.broadcast_to(on, self.table.shape[1:])
+        inside = np.array([on, ~on], float)
+        needed = entries(self.table.terms.rows(query))
+        wanted, places = np.unique(needed, return_inverse=True)
+        sums = self._piece_sums(np.append(wanted, -1), inside)
+        scales = np.array(
+            [
+                self._piece_sums(np.array([0]), inside * self.log_scale[variable])[:, 0]
+                for variable, _ in (query.x, query.y)
+            ]
+        )
+        return [
+            Sums(own[places.reshape(needed.shape)], own[-1], scales[:, phase])
+            for phase, own in enumerate(sums)
         ]
-        return Sums(sums[:-1].reshape(*wanted.shape, -1), sums[-1], np.array(scales))
 
-    def _piece_sums(self, wanted: Indices | slice, factor: NDArray[np.generic]) -> Floats:
-        """Some entries times a factor for each finest block, as (entry, piece of a stretch)."""
+    def _piece_sums(self, wanted: Indices, factors: Floats) -> Floats:
+        """Some entries times factors for each finest block, as (factor, entry, piece)."""
         if self.stretches.in_space:
-            return self.table.map_patches(partial(_per_patch, wanted), factor)
-        return self.table.map_patches(partial(_per_time_block, wanted), factor).sum(axis=-1)
+            return self.table.map_patches(partial(_per_patch, wanted), factors)
+        return self.table.map_patches(partial(_per_time_block, wanted), factors).sum(axis=-1)
 
 
-def _per_patch(wanted: Indices | slice, slab: Floats, factor: NDArray[np.generic]) -> Floats:
-    return slab[wanted, 0] * factor[0]
+def _per_stretch(count: int, slab: Floats, inside: Bools, labels: Labels) -> Floats:
+    blocks, flat = slab.reshape(len(slab), -1), labels.ravel()
+    factors = inside.reshape(len(inside), -1)
+    sums = np.zeros((count, len(inside), len(slab)))
+    for start, stop in pairwise([0, *np.flatnonzero(np.diff(flat)) + 1, len(flat)]):
+        sums[flat[start]] += factors[:, start:stop].astype(float) @ blocks[:, start:stop].T
+    return sums.transpose(1, 2, 0)[..., None].copy()
 
 
-def _per_time_block(wanted: Indices | slice, slab: Floats, factor: NDArray[np.generic]) -> Floats:
-    return np.einsum("etp,tp->et", slab[wanted], factor.astype(float))[..., None]
+def _per_patch(wanted: Indices, slab: Floats, factors: Floats) -> Floats:
+    return slab[wanted, 0] * factors
+
+
+def _per_time_block(wanted: Indices, slab: Floats, factors: Floats) -> Floats:
+    sums = [np.einsum("tp,ftp->ft", slab[entry], factors) for entry in wanted]
+    return np.stack(sums, axis=1)[..., None]

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xhccd._arrays import Labels
 from xhccd._blocks.stretches import find_stretches
+from xhccd._indicators import Indicators
 from xhccd._input import Fields
 from xhccd._links import ACTIVE_ABOVE, Kind, Link, Query, Verdict
 from xhccd._marked.direction import Directions, Phases
@@ -34,7 +35,7 @@ from xhccd._result.record import (
     StateRecord,
     TestRecord,
 )
-from xhccd._search import Graphs, run_hccd
+from xhccd._search import Graphs, Ledger, run_hccd
 from xhccd._search.backends import Graph, Search
 from xhccd.patterns._combined import describe
 
@@ -60,14 +61,15 @@ def analyse(
     statistics = statistics_of(prepared, options.min_strength, max(len(search.candidates), 1))
 
     indicators = statistics.indicators
-    directions = None if prepared.preset.is_literal else _directions(prepared, statistics, options)
     with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
+        ledger = Ledger(statistics.test, search, advance)
+        literal = prepared.preset.is_literal
+        directions = None if literal else _directions(prepared, indicators, ledger, options)
         graphs = run_hccd(
-            statistics.test,
+            ledger,
             search,
             directions=directions,
             observed_states=lambda regimes: list(indicators.state_shares(regimes)),
-            on_test=advance,
         )
     confidence, resampling_notes = resample(
         prepared, search, options, graphs, directions, scheduler
@@ -111,11 +113,13 @@ def analyse(
     )
 
 
-def _directions(prepared: Prepared, statistics: Statistics, options: Options) -> Directions:
+def _directions(
+    prepared: Prepared, indicators: Indicators, ledger: Ledger, options: Options
+) -> Directions:
     @cache
     def phases(query: Query) -> Phases:
-        verdict = statistics.test.mark(query)
-        (indicator,) = statistics.indicators.of({query: verdict})
+        verdict = ledger.mark(query)
+        (indicator,) = indicators.of({query: verdict})
         active = indicator.probability > ACTIVE_ABOVE
         return Phases(active & (indicator.local_strength * verdict.strength > 0), ~active)
 

@@ -10,6 +10,7 @@ from xhccd._links import DirectionTests, Kind, Link, MarkedTest, Outcome, Query,
 from xhccd._search.backends import Search
 from xhccd._search.backends.search import LATENT_METHODS
 from xhccd._search.clues import Inquiry
+from xhccd._search.evidence import gather_evidence
 from xhccd._search.graphs import Changes, Graphs, LinkNote, State, notes_on
 from xhccd._search.ledger import Ledger
 from xhccd._search.marks import Marks, plain_reasons, weighed_marks
@@ -19,7 +20,6 @@ from xhccd._search.model_indicators import (
     credible_regimes,
     describing_test,
     discover_model_indicators,
-    gather_evidence,
 )
 from xhccd._search.orientation import transfer_orientations
 from xhccd._search.state_graphs import discover_states
@@ -40,10 +40,10 @@ def run_hccd(
     With `directions`, arrows are weighed by their evidence. Without, they are the paper's.
     `observed_states(regimes)` returns, commonest first, the sets of positions in `regimes` that
     are seen to be off together, the empty set included. `on_test` is called after each distinct
-    test.
+    test, unless `test` is a `Ledger` already, through which the caller shares its verdicts.
     """
-    search = arranged(search, test, weighed=directions is not None)
-    ledger = Ledger(test, search, on_test)
+    ledger = test if isinstance(test, Ledger) else Ledger(test, search, on_test)
+    search = arranged(search, ledger, weighed=directions is not None)
     required = search.knowledge.present
 
     union = discover_union(ledger, search)
@@ -97,10 +97,12 @@ def run_hccd(
 def arranged(search: Search, test: MarkedTest, *, weighed: bool) -> Search:
     """Settle who orients the links, and let the data order the variables in place of their names.
 
-    PCMCI and PCMCI+ give the same graph in any order.
+    PCMCI, PCMCI+ and the skeleton of PC-stable are the same in any order.
     """
     search = replace(search, orients=not weighed or search.method in LATENT_METHODS)
-    if search.method in ("pcmci", "pcmci+"):
+    if search.method in ("pcmci", "pcmci+") or (
+        search.method == "pc-stable" and not search.orients
+    ):
         return search
     variables = range(search.n_variables)
     ties = [0.0] * search.n_variables

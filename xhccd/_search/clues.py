@@ -7,7 +7,7 @@ can be measured, so the clue's weight is twice the log of their likelihood ratio
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, islice
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from xhccd._links import DirectionTests, Link, Misfit, Node, Query, Where, make_query
+from xhccd._links import DirectionTests, Link, Misfit, Node, Separations, Where, make_query
 from xhccd._search.backends import Graph, Search
 from xhccd._search.backends.graph import link_of
 from xhccd._search.backends.search import Parents
@@ -90,16 +90,23 @@ class Inquiry:
                         found.blurred.update(link_of((*pair, 0)) for pair in clue.arrows)
         return found
 
-    def could_be_blur(self, link: Link) -> bool:
-        """Whether time means or noise in the target's past could account for a lagged link."""
-        x, y = (link.source, link.lag), (link.target, 0)
+    def could_be_blur(self, links: Sequence[Link]) -> list[Link]:
+        """The lagged links that time means or noise in the target's past could account for."""
         errors = decisive_weight(self.search.alpha) ** 0.5
-        for query in self._separations(x, y):
-            size, least, error = self.tests.independence(query, self._where(link))
+
+        def explained(size: float, least: float, error: float) -> bool:
             noise = max(errors * error, self.tests.floor)
-            if _BETTER_FIT * least < size and least < noise and size > noise / 2:
-                return True
-        return False
+            return _BETTER_FIT * least < size and least < noise and size > noise / 2
+
+        asked = [
+            self._separations((link.source, link.lag), link.target, self._where(link))
+            for link in links
+        ]
+        return [
+            link
+            for link, misfits in zip(links, self.tests.independence(asked), strict=True)
+            if any(explained(*misfit) for misfit in misfits)
+        ]
 
     def _weigh(self, own: Misfit, rival: Misfit, better: float) -> float:
         if rival.least < max(better * own.size, self.tests.floor):
@@ -108,26 +115,31 @@ class Inquiry:
 
     def _triples(self, seen: set[Link]) -> Iterator[Rivals]:
         """Two variables without a link are independent either with their neighbour or without."""
+        triples = dict(self._open_triples())
+        measured = self.tests.independence(list(triples.values()))
+        for ((x, middle, y), asked), found in zip(triples.items(), measured, strict=True):
+            misfits: tuple[list[Misfit], list[Misfit]] = [], []
+            for nodes, misfit in zip(asked.added, found, strict=True):
+                misfits[(middle, 0) in nodes].append(misfit)
+            if all(misfits):
+                seen.update(_arms(x, middle, y))
+                without, within = map(_best_fit, misfits)
+                if self._may_be_delay(x, middle, y):
+                    without = without._replace(least=0.0)
+                yield _triple_readings(x, middle, y, without, within, bool(asked.where.off))
+
+    def _open_triples(self) -> Iterator[tuple[tuple[Node, int, int], Separations]]:
+        """The triples whose ends have no link, at least in a part of the data, and their tests."""
         for middle, neighbours in self._neighbours.items():
             lagged = [(s, lag) for s, t, lag in self.graph if t == middle and lag > 0]
             pairs = [((x, 0), y) for x, y in combinations(neighbours, 2)]
             for x, y in (*pairs, *((x, y) for x in lagged for y in neighbours)):
-                shield = link_of((x[0], y, x[1]))
-                arms = link_of((x[0], middle, x[1])), link_of((y, middle, 0))
+                shield, arms = link_of((x[0], y, x[1])), _arms(x, middle, y)
                 if shield in self.graph and not self._lifts(shield, arms):
                     continue
                 off = [self.changes.tests[shield]] if shield in self.graph else []
                 where = self._where(*arms)._replace(off=frozenset(off))
-                misfits: tuple[list[Misfit], list[Misfit]] = [], []
-                for query in self._separations(x, (y, 0)):
-                    misfit = self.tests.independence(query, where)
-                    misfits[(middle, 0) in query.given].append(misfit)
-                if all(misfits):
-                    seen.update(arms)
-                    without, within = map(_best_fit, misfits)
-                    if self._may_be_delay(x, middle, y):
-                        without = without._replace(least=0.0)
-                    yield _triple_readings(x, middle, y, without, within, bool(off))
+                yield (x, middle, y), self._separations(x, y, where)
 
     def _lifts(self, shield: Link, arms: Iterable[Link]) -> bool:
         """Whether the third side of a triangle can be trusted to be absent where it seems so.
@@ -144,8 +156,7 @@ class Inquiry:
         If x acts within the step, the mean of a late effect looks like the start of the step.
         """
         first, lag = x
-        same_step = nx.Graph([link[:2] for link in self.graph if link.lag == 0])
-        return lag > 0 and first in nx.node_connected_component(same_step, middle) - {middle}
+        return lag > 0 and first != middle and first in self._components[middle]
 
     def _changes(self) -> Iterator[Rivals]:
         """A change of the link leaves the cause as it is, and the effect given the cause."""
@@ -156,16 +167,13 @@ class Inquiry:
                 forward, backward = self.tests.invariance(query, regime)
                 yield (_change_clue(x, y), forward), (_change_clue(y, x), backward)
 
-    def _separations(self, x: Node, y: Node) -> list[Query]:
+    def _separations(self, x: Node, y: int, where: Where) -> Separations:
         """The tests of a pair given the past and some neighbours of an end at lag 0."""
-        ends = [variable for variable, lag in (x, y) if lag == 0]
+        ends = [y] if x[1] else [x[0], y]
+        sides = ([(v, 0) for v in self._neighbours[end] if v not in ends] for end in ends)
+        added = dict.fromkeys(nodes for side in sides for nodes in _subsets(side))
         past = set().union(*map(self._past, ends))
-        queries: dict[Query, None] = {}
-        for end in ends:
-            others = [(other, 0) for other in self._neighbours[end] if other not in ends]
-            for given in _subsets(others):
-                queries[make_query(x, y, past.union(given))] = None
-        return list(queries)
+        return Separations(make_query(x, (y, 0), past), tuple(added), where)
 
     def _past(self, variable: int) -> set[Node]:
         """A variable's lagged parents, and its last value, which a mean always depends on."""
@@ -186,6 +194,16 @@ class Inquiry:
                 found[source].append(target)
                 found[target].append(source)
         return found
+
+    @cached_property
+    def _components(self) -> dict[int, set[int]]:
+        """The variables that each is joined to by links at lag 0."""
+        joined = nx.connected_components(nx.Graph(self._neighbours))
+        return {variable: component for component in joined for variable in component}
+
+
+def _arms(x: Node, middle: int, y: int) -> tuple[Link, Link]:
+    return link_of((x[0], middle, x[1])), link_of((y, middle, 0))
 
 
 def _subsets(nodes: list[Node]) -> Iterator[tuple[Node, ...]]:

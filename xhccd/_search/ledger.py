@@ -16,6 +16,8 @@ from xhccd._search.backends import LAGGED_METHODS, Search
 WARN_TESTS = 10_000
 # Minutes of work at a few milliseconds a test.
 MAX_TESTS = 100_000
+# A plain dependence counts as this share of a test, which is about its share of the time.
+_PLAIN_COST = 0.125
 
 
 class Ledger:
@@ -25,12 +27,14 @@ class Ledger:
         self, test: MarkedTest, search: Search, on_test: Callable[[], object] | None
     ) -> None:
         self.marked: dict[Query, Verdict] = {}
+        self.plain: dict[Query, Verdict] = {}
+        """Dependences so plain that no regime was looked for."""
         self.screened: dict[Query, Verdict] = {}
         self.implications: dict[tuple[tuple[Query, ...], Query], bool] = {}
         self._test = test
         self._search = search
         self._on_test = on_test or (lambda: None)
-        self._spent = 0
+        self._count, self._spent, self._warned = 0, 0.0, False
 
     def mark(self, query: Query) -> Verdict:
         if query not in self.marked:
@@ -39,11 +43,19 @@ class Ledger:
             self._on_test()
         return self.marked[query]
 
+    def depends(self, query: Query) -> Verdict:
+        if (verdict := self.marked.get(query) or self.plain.get(query)) is None:
+            verdict = self._test.mark(query)
+            self._spend(1 if verdict.resolved else _PLAIN_COST)
+            (self.marked if verdict.resolved else self.plain)[query] = verdict
+            self._on_test()
+        return verdict
+
     def screen(self, query: Query, alpha: float) -> Verdict:
         """Screen a query. A discovery screens at one level, so `alpha` is not part of the key."""
         if query not in self.screened:
-            # The other methods screen only in PC1, whose cost is polynomial.
-            if self._search.method == "lpcmci":
+            # These two screen only in PC1, whose cost is polynomial.
+            if self._search.method not in ("pcmci", "pcmci+"):
                 self._spend()
             self.screened[query] = self._test.screen(query, alpha)
             self._on_test()
@@ -56,20 +68,22 @@ class Ledger:
             self._on_test()
         return self.implications[key]
 
-    def _spend(self) -> None:
-        if self._spent == MAX_TESTS:
+    def _spend(self, cost: float = 1) -> None:
+        if self._spent >= MAX_TESTS:
             raise InputError(self._too_dense("was stopped after"))
-        if self._spent == WARN_TESTS:
+        if self._spent >= WARN_TESTS and not self._warned:
+            self._warned = True
             message = self._too_dense("is still searching after")
             warnings.warn(message, RuntimeWarning, stacklevel=_level_of_caller())
-        self._spent += 1
+        self._spent += cost
+        self._count += 1
 
     def _too_dense(self, what_happened: str) -> str:
         method = self._search.method
         fewer = "variables or a smaller tau_max" if method in LAGGED_METHODS else "variables"
         cheaper = {"lpcmci": "pcmci+", "fci": "pc-stable", "pcmci+": "pcmci"}.get(method)
         return (
-            f"method={method!r} {what_happened} {self._spent:,} tests, because the graph of these "
+            f"method={method!r} {what_happened} {self._count:,} tests, because the graph of these "
             f"{self._search.n_variables} variables is dense. Use fewer {fewer}, or drop weak links "
             "with a larger min_strength or a smaller alpha."
             + (f" method={cheaper!r} assumes more and needs fewer tests." if cheaper else "")

@@ -43,10 +43,14 @@ def weighed_marks(inquiry: Inquiry) -> Marks:
     if search.method != "pcmci":
         clues = inquiry.clues()
         (_check if search.method in LATENT_METHODS else _orient)(marks, clues, search)
-    for link, mark in inquiry.graph.items():
-        in_question = mark == "-->" and link.lag > 0 and link.source != link.target
-        if in_question and link not in search.knowledge.present and inquiry.could_be_blur(link):
-            marks.graph[link], marks.reasons[link] = "o->", _BLURRED_LAG
+    lagged = [
+        link
+        for link, mark in inquiry.graph.items()
+        if mark == "-->" and link.lag > 0 and link.source != link.target
+        if link not in search.knowledge.present
+    ]
+    for link in inquiry.could_be_blur(lagged):
+        marks.graph[link], marks.reasons[link] = "o->", _BLURRED_LAG
     marks.notes.extend(
         notes_on(
             (link for link, reason in marks.reasons.items() if reason in (_BLURRED, _BLURRED_LAG)),

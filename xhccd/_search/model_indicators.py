@@ -9,7 +9,6 @@ from collections import defaultdict
 
 from xhccd._links import Kind, Link, Outcome, Query, Verdict
 from xhccd._search.backends import Graph
-from xhccd._search.backends.graph import directed_edges
 from xhccd._search.ledger import Ledger
 
 # A steady test overrules a regime seen with fewer conditions, unless the added conditions took
@@ -20,25 +19,6 @@ PLAINLY_STEADY = 0.2
 
 PairTests = dict[Query, Verdict]
 """The marked tests of one pair, the most telling first."""
-
-
-def gather_evidence(ledger: Ledger, union: Graph) -> dict[Link, PairTests]:
-    """Group the marked tests by pair, and rank those of each pair.
-
-    More conditions isolate a link better, except for the known effects of its ends: those
-    let the changes of other links in. Among equals, the least significant test comes first.
-    """
-    edges = directed_edges(union)
-
-    def rank(query: Query) -> tuple[int, int, float]:
-        ends = [variable for variable, lag in (query.x, query.y) if lag == 0]
-        effects = sum((end, z, 0) in edges for z, lag in query.given if lag == 0 for end in ends)
-        return effects, -len(query.given), -ledger.marked[query].p_value
-
-    evidence: dict[Link, PairTests] = defaultdict(dict)
-    for query in sorted(ledger.marked, key=rank):
-        evidence[query.link][query] = ledger.marked[query]
-    return dict(evidence)
 
 
 def discover_model_indicators(

@@ -9,9 +9,9 @@ from functools import partial
 from xhccd._links import Link, Node, Outcome, Query, Verdict, make_query
 from xhccd._search.backends import Graph, Search
 from xhccd._search.backends.graph import directed_edges
-from xhccd._search.backends.lagged import pc1
 from xhccd._search.backends.run import run_algorithm
 from xhccd._search.backends.search import Answer, Parents
+from xhccd._search.backends.skeleton import pc1
 from xhccd._search.ledger import Ledger
 
 # PC1 must keep every true parent, so its level is liberal. The paper pairs 0.1 with MCI tests at
@@ -28,7 +28,7 @@ class Union:
     graph: Graph
     parents: Parents
     judge: Judge
-    """The test that the algorithm ran on."""
+    """The test that the algorithm ran on, but telling a regime from any other dependence."""
     removals: dict[Link, tuple[Query, Verdict]]
     """For each link that a test removed, that test."""
     n_queries: int
@@ -54,9 +54,10 @@ class _UnionTest:
 
 
 def discover_union(ledger: Ledger, search: Search) -> Union:
-    """Find the union graph, with at least one marked test on each of its links."""
+    """Find the union graph, with a test on each of its links that is marked, or fit to be."""
     required = search.knowledge.present
     judge: Judge = ledger.mark
+    quick: Judge = ledger.depends
     parents: Parents = {}
     removed_by_pc1 = {}
     if search.method in PC1_ALPHA:
@@ -64,20 +65,22 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
         screen = _UnionTest(partial(ledger.screen, alpha=alpha), required)
         first = max(search.tau_min, 1)
         ask = (lambda q: screen(_given_past(q, first))) if search.start_from_past else screen
-        parents = pc1(search, ask, alpha)
+        parents = pc1(search, ask)
         # PCMCI tests every link again, so there PC1 removes none.
         removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
     elif search.method == "lpcmci":
         screen = _UnionTest(partial(ledger.screen, alpha=search.alpha), required)
         parents = _lagged_parents(run_algorithm(search, screen, {}), search)
-        judge = partial(_mark_if_momentary, ledger, search.alpha, parents)
+        judge, quick = (
+            partial(_if_momentary, own, screen.judge, parents) for own in (judge, quick)
+        )
 
-    test = _UnionTest(judge, required)
+    test = _UnionTest(quick, required)
     graph = dict(sorted(run_algorithm(search, test, parents).items()))
     # LPCMCI can keep a link without ever asking a momentary query about it.
-    for link in sorted(graph.keys() - {query.link for query in ledger.marked}):
+    for link in sorted(graph.keys() - {query.link for query in (*ledger.marked, *ledger.plain)}):
         x, y = (link.source, link.lag), (link.target, 0)
-        ledger.mark(make_query(x, y, _momentary_conditions(link, parents)))
+        ledger.depends(make_query(x, y, _momentary_conditions(link, parents)))
     removals = test.removals | removed_by_pc1
     removals = {link: removal for link, removal in removals.items() if link not in graph}
     return Union(graph, parents, judge, removals, test.n_queries)
@@ -102,8 +105,7 @@ def _momentary_conditions(link: Link, parents: Parents) -> set[Node]:
     return {*parents[link.target], *of_source} - {(link.source, link.lag)}
 
 
-def _mark_if_momentary(ledger: Ledger, alpha: float, parents: Parents, query: Query) -> Verdict:
+def _if_momentary(judge: Judge, screen: Judge, parents: Parents, query: Query) -> Verdict:
     """Look for regimes only given the lagged parents, as the paper does for LPCMCI."""
-    if _momentary_conditions(query.link, parents).issubset(query.given):
-        return ledger.mark(query)
-    return ledger.screen(query, alpha)
+    momentary = _momentary_conditions(query.link, parents).issubset(query.given)
+    return judge(query) if momentary else screen(query)

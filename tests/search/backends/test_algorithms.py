@@ -10,9 +10,9 @@ from tests.search.oracle import INDEPENDENT, STEADY, Model, Oracle, random_model
 from xhccd._links import Link
 from xhccd._search import run_hccd
 from xhccd._search.backends import LAGGED_METHODS, METHODS, Knowledge, Search
-from xhccd._search.backends.lagged import pc1
 from xhccd._search.backends.run import run_algorithm
 from xhccd._search.backends.search import Answer
+from xhccd._search.backends.skeleton import pc1
 
 
 def asking(model):
@@ -40,7 +40,7 @@ def test_pcmci_plus_in_two_phases_matches_tigramite(seed):
         return Answer(p_value <= 0.05, strength, p_value)
 
     search = Search("pcmci+", 4, 0, 2, 0.05)
-    graph = run_algorithm(search, ask, pc1(search, ask, 0.05))
+    graph = run_algorithm(search, ask, pc1(search, ask))
     assert len(graph) >= 5
     assert graph == {link: expected[link] for link in search.candidates if expected[link]}
 

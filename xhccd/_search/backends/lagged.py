@@ -48,22 +48,6 @@ class _Test:
         return (0.0 if math.isnan(strength) else strength), p_value, dependent
 
 
-def pc1(search: Search, ask: Ask, alpha: float) -> Parents:
-    """Find a superset of each variable's lagged parents."""
-    from tigramite.pcmci import PCMCI
-
-    lagged = [link for link in search.candidates if link.lag > 0]
-    if not lagged:
-        return {variable: [] for variable in range(search.n_variables)}
-    found = PCMCI(_placeholder(search), _Test(ask)).run_pc_stable(
-        link_assumptions=_assumptions(search, lagged, ()),
-        tau_min=search.tau_min,
-        tau_max=search.tau_max,
-        pc_alpha=alpha,
-    )
-    return _negate_lags(found)
-
-
 def pcmci(search: Search, ask: Ask, parents: Parents) -> Graph:
     """Run the MCI phase of PCMCI."""
     from tigramite.pcmci import PCMCI
@@ -79,19 +63,10 @@ def pcmci(search: Search, ask: Ask, parents: Parents) -> Graph:
     return _read(result["graph"], links)
 
 
-def pcmci_plus(
-    search: Search, ask: Ask, parents: Parents, skeleton: Collection[Link] | None
-) -> Graph:
-    """Run the MCI and orientation phases of PCMCI+, or only orient a known `skeleton`."""
+def orient_pcmci_plus(search: Search, ask: Ask, parents: Parents, links: Collection[Link]) -> Graph:
+    """Run the collider and rule phases of PCMCI+ on a known skeleton."""
     from tigramite.pcmci import PCMCI
 
-    links = skeleton
-    if links is None:
-        links = [
-            link
-            for link in search.candidates
-            if link.lag == 0 or (link.source, link.lag) in parents[link.target]
-        ]
     # tigramite refuses directions that could close a cycle; those are imposed afterwards.
     directions = search.knowledge.directions - on_cycles(search.knowledge.directions)
     result = PCMCI(_placeholder(search), _Test(ask)).run_pcalg(
@@ -101,8 +76,8 @@ def pcmci_plus(
         pc_alpha=search.alpha,
         mode="contemp_conds",
         lagged_parents=_negate_lags(parents),
-        max_conds_dim=None if skeleton is None else 0,
-        contemp_collider_rule="majority" if search.orients else "none",
+        max_conds_dim=0,
+        contemp_collider_rule="majority",
     )
     return _read(result["graph"], links)
 

@@ -10,6 +10,7 @@ from xhccd._search.backends import iid, lagged
 from xhccd._search.backends.graph import Arrow, Graph, link_of
 from xhccd._search.backends.knowledge import Knowledge, impose
 from xhccd._search.backends.search import LATENT_METHODS, Answer, Ask, Parents, Search
+from xhccd._search.backends.skeleton import find_skeleton
 
 
 def run_algorithm(
@@ -27,8 +28,11 @@ def run_algorithm(
     match search.method:
         case "pcmci":
             graph = lagged.pcmci(search, ask, parents)
+        case "pcmci+" | "pc-stable" if not search.orients:
+            graph = find_skeleton(search, ask, parents)
         case "pcmci+":
-            graph = lagged.pcmci_plus(search, ask, parents, skeleton)
+            links = list(find_skeleton(search, ask, parents)) if skeleton is None else skeleton
+            graph = lagged.orient_pcmci_plus(search, ask, parents, links)
         case "lpcmci":
             graph = lagged.lpcmci(search, ask)
         case "fci":
