@@ -49,7 +49,9 @@ def climate_modes(seed: int, n_variables: int, n_steps: int, seasonal: bool = Fa
         truth.add(_link(source, target, lag))
     values = rng.standard_normal((n_steps + 120, n_variables)) * np.sqrt(1 - memory**2)
     for step in range(TAU_MAX, len(values)):
-        values[step] += np.einsum("lts,ls->t", slopes[step % 12], values[step - TAU_MAX : step][::-1])
+        values[step] += np.einsum(
+            "lts,ls->t", slopes[step % 12], values[step - TAU_MAX : step][::-1]
+        )
     time = pd.date_range("1940", periods=n_steps, freq="MS")
     return _dataset(values[120:], time), frozenset(truth)
 

@@ -4,26 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from xhccd._arrays import Floats
+from xhccd._arrays import Bools, Floats
 from xhccd._links import Kind, Outcome, Query, Verdict
-from xhccd._marked.error_model import ErrorModel, Heterogeneity, Pooled
-from xhccd._marked.extremes import mean_over
-from xhccd._marked.kinds import OnOff, find_on_off, kind_of, off_blocks, vanishes
-
-# A pair that shows no dependence overall can still have a regime, but there are many such pairs.
-# Together they get the error rate of this many single tests.
-_HIDDEN_REGIME_TESTS = 3
-# The regimes are looked for at this many of the block sizes that resolve them best.
-_LEVELS_SEARCHED = 3
-# A true dependence keeps nearly all its strength in the smallest blocks; an artefact, little.
-# Between these shares, as for slow links in real fields, it must stand out of the noise by itself.
-_FINEST_SHARES = np.array([0.35, 0.7])
-_FINEST_ERRORS = 3.5
+from xhccd._marked import tuning
+from xhccd._marked.dependence import Seasons, common_score
+from xhccd._marked.error_model import ErrorModel, Heterogeneity
+from xhccd._marked.kinds import OnOff, chance_off, fading, find_on_off, kind_of, vanishes
+from xhccd._marked.spells import Spells
 
 
 @dataclass(frozen=True)
@@ -41,10 +33,19 @@ class CalibratedTest:
         """`log_scale` (variables, patches) leads from standardised anomalies back to the units."""
         self.errors = errors
         self._alpha, self._floor = thresholds.alpha, math.atanh(thresholds.min_strength)
-        self._hidden_alpha = self._alpha * min(_HIDDEN_REGIME_TESTS / thresholds.n_pairs, 1)
+        self._hidden_alpha = self._alpha * min(tuning.HIDDEN_REGIME_TESTS / thresholds.n_pairs, 1)
         self._log_scale = log_scale
+        self._seasons = Seasons(errors.scales)
+        self._pooled = cache(errors.pooled)
+        self._overall_verdicts: dict[Query, Verdict] = {}
         self._verdicts: dict[Query, Verdict] = {}
-        self._on_offs: dict[Query, OnOff] = {}
+        self._regimes: dict[Query, OnOff | Spells] = {}
+
+    def depends(self, query: Query) -> Verdict:
+        overall = self._overall(query)
+        if overall.outcome is Outcome.DEPENDENT:
+            return replace(overall, resolved=False)
+        return self.mark(query)
 
     def mark(self, query: Query) -> Verdict:
         if query not in self._verdicts:
@@ -52,31 +53,63 @@ class CalibratedTest:
         return self._verdicts[query]
 
     def _marked_test(self, query: Query) -> Verdict:
-        pooled, heterogeneity = self.errors.pooled(query), self.errors.heterogeneity(query)
-        strength, p_dependent = _common_strength(pooled, heterogeneity)
-        dependent = p_dependent <= self._alpha and abs(strength) >= self._floor
-        p_homogeneous = _homogeneity(heterogeneity)
-
-        homogeneous = p_homogeneous > (self._alpha if dependent else self._hidden_alpha)
+        heterogeneity = self.errors.heterogeneity(query)
+        overall = self._refined(query, heterogeneity)
+        dependent = overall.outcome is Outcome.DEPENDENT
+        homogeneous = overall.p_homogeneous > (self._alpha if dependent else self._hidden_alpha)
         on_off = None if homogeneous else self._on_off(heterogeneity)
-        kind = self._kind(query, on_off) if on_off else Kind.STEADY
-        claims_more = kind.changing or not dependent
-        if on_off is None or (claims_more and not self._holds_in_finest_blocks(query, on_off)):
-            outcome = Outcome.DEPENDENT if dependent else Outcome.INDEPENDENT
-            kind = Kind.STEADY if dependent else Kind.ABSENT
-            r = math.tanh(strength)
-            return Verdict(outcome, kind, r, p_dependent, p_homogeneous, r)
-
-        self._on_offs[query] = on_off
-        if kind is Kind.SWITCHING or (kind is Kind.REVERSING and vanishes(on_off, self._floor)):
-            outcome = Outcome.REGIME
+        if on_off:
+            verdict = self._heterogeneous(query, overall, on_off)
         else:
-            outcome = Outcome.DEPENDENT
-        if claims_more:
-            strength = on_off.sign * on_off.on.mean
-        p_value = 2 * min(p_dependent, p_homogeneous)
-        weakest = math.tanh(on_off.sign * on_off.off.mean)
-        return Verdict(outcome, kind, math.tanh(strength), p_value, p_homogeneous, weakest)
+            verdict = overall if dependent else self._seasonal(overall, heterogeneity)
+        if dependent and not verdict.kind.changing:
+            return self._in_spells(query, verdict)
+        return verdict
+
+    def _overall(self, query: Query) -> Verdict:
+        """Test for dependence without the jackknife of the blocks, which is most of the work."""
+        if query not in self._overall_verdicts:
+            pooled = self._pooled(query)
+            verdict = self._steady(query, pooled.z)
+            if verdict.outcome is Outcome.DEPENDENT:
+                verdict = self._steady(query, common_score(pooled, self.errors.block_means(query)))
+            self._overall_verdicts[query] = verdict
+        return self._overall_verdicts[query]
+
+    def _refined(self, query: Query, heterogeneity: Heterogeneity) -> Verdict:
+        """Small blocks bias a lagged score, so the corrected means may show more."""
+        verdict = self._steady(query, common_score(self._pooled(query), heterogeneity.means))
+        if verdict.outcome is Outcome.INDEPENDENT:
+            plain = self._overall(query)
+            verdict = plain if plain.outcome is Outcome.DEPENDENT else verdict
+        return replace(verdict, p_homogeneous=_homogeneity(heterogeneity))
+
+    def _steady(self, query: Query, z: float) -> Verdict:
+        pooled, r = self._pooled(query), math.tanh(z)
+        p_value = pooled.p_value(z)
+        dependent = p_value <= self._alpha and abs(z) >= self._floor
+        outcome = Outcome.DEPENDENT if dependent else Outcome.INDEPENDENT
+        kind = Kind.STEADY if dependent else Kind.ABSENT
+        return Verdict(outcome, kind, r, p_value, weakest=r, sensitivity=pooled.sensitivity)
+
+    def _seasonal(self, overall: Verdict, heterogeneity: Heterogeneity) -> Verdict:
+        """A link may be too weak for either the pooled score or its cycle, but not for both."""
+        cycle = self._seasons.cycle(heterogeneity, overall.p_value)
+        if cycle is None or cycle.p_joint > tuning.SEASONAL_SHARE * self._alpha:
+            return overall
+        z = math.atanh(abs(overall.strength))
+        if z < self._floor or cycle.p_value > tuning.NEED_OF_GUARD:
+            return overall
+        return replace(
+            overall,
+            outcome=Outcome.DEPENDENT,
+            kind=Kind.VARYING,
+            strength=math.copysign(math.tanh(z + cycle.size), overall.strength),
+            p_value=cycle.p_joint / tuning.SEASONAL_SHARE,
+            p_homogeneous=min(cycle.p_value, overall.p_homogeneous),
+            weakest=math.copysign(1, overall.strength) * math.tanh(z - cycle.size),
+            chance_off=0.5,
+        )
 
     def _on_off(self, heterogeneity: Heterogeneity) -> OnOff | None:
         signal_variance = np.where(
@@ -84,65 +117,79 @@ class CalibratedTest:
         )
         levels = [
             int(level)
-            for level in np.argsort(-signal_variance)[:_LEVELS_SEARCHED]
+            for level in np.argsort(-signal_variance)[: tuning.LEVELS_SEARCHED]
             if signal_variance[level] > 0
         ]
-        candidates = [self.errors.units(heterogeneity, level) for level in levels]
-        return find_on_off(candidates, self._floor + heterogeneity.fit_bias)
+        candidates = [self.errors.parts(heterogeneity, level) for level in levels]
+        return find_on_off(candidates, self._floor + heterogeneity.fit_bias, self.errors.scales)
 
-    def _kind(self, query: Query, on_off: OnOff) -> Kind:
+    def _heterogeneous(self, query: Query, overall: Verdict, on_off: OnOff) -> Verdict:
+        """Tell a true regime from a weak one."""
         log_ratio = self._log_scale[query.x[0]] - self._log_scale[query.y[0]]
-        return kind_of(on_off, self._floor, self.errors.scales, log_ratio, query.link.lag > 0)
+        faded = fading(on_off, log_ratio, directed=query.link.lag > 0)
+        kind = kind_of(on_off, self._floor, faded)
+        claims_more = kind.changing or overall.outcome is Outcome.INDEPENDENT
+        if claims_more and not self._holds_in_finest_blocks(query, on_off):
+            return overall
+
+        self._regimes[query] = on_off
+        absent = kind is Kind.SWITCHING or (
+            kind is Kind.REVERSING and vanishes(on_off, self._floor)
+        )
+        return replace(
+            overall,
+            outcome=Outcome.REGIME if absent else Outcome.DEPENDENT,
+            kind=kind,
+            strength=math.tanh(on_off.sign * on_off.on.mean) if claims_more else overall.strength,
+            p_value=2 * min(overall.p_value, overall.p_homogeneous),
+            weakest=math.tanh(on_off.sign * on_off.off.mean),
+            chance_off=chance_off(on_off, faded) if kind is Kind.VARYING else 0.0,
+        )
 
     def _holds_in_finest_blocks(self, query: Query, on_off: OnOff) -> bool:
-        where = self.errors.scales.blocks_of(on_off.on.chosen, on_off.on.units.level)
+        where = self.errors.scales.blocks_of(on_off.on.chosen, on_off.on.parts.level)
         seen = on_off.sign * self.errors.finest_block_mean(query, where)
-        least, most = _FINEST_SHARES * math.tanh(on_off.on.mean)
-        return not seen < min(max(_FINEST_ERRORS * on_off.on.error, least), most)
+        least, most = (share * math.tanh(on_off.on.mean) for share in tuning.FINEST_SHARES)
+        return not seen < min(max(tuning.FINEST_ERRORS * on_off.on.error, least), most)
+
+    def _in_spells(self, query: Query, verdict: Verdict) -> Verdict:
+        """Look for a switch that is too quick, or has too few samples, for blocks to show it."""
+        if (spells := self.errors.spells(query, self._alpha)) is None:
+            return verdict
+        self._regimes[query] = spells
+        return replace(
+            verdict,
+            outcome=Outcome.REGIME,
+            kind=Kind.SWITCHING,
+            strength=spells.strength,
+            p_homogeneous=min(spells.p_value, verdict.p_homogeneous),
+            weakest=0.0,
+            chance_off=0.0,
+        )
 
     def screen(self, query: Query, alpha: float) -> Verdict:
-        pooled = self.errors.pooled(query)
+        pooled = self._pooled(query)
         r, p_value = math.tanh(pooled.z), pooled.p_value(pooled.z)
         # Conditioning can bring out a link, so the floor is lower here than in the final test.
         if p_value <= alpha and abs(pooled.z) >= self._floor / 2:
             return Verdict(Outcome.DEPENDENT, Kind.STEADY, r, p_value)
         heterogeneity = self.errors.heterogeneity(query)
-        p_homogeneous = _homogeneity(heterogeneity)
-        if p_homogeneous <= self._alpha:
+        p_changes = _homogeneity(heterogeneity)
+        if cycle := self._seasons.cycle(heterogeneity, p_value):
+            p_changes = min(p_changes, cycle.p_joint)
+        if p_changes <= self._alpha:
             size = math.sqrt(np.nanmax(heterogeneity.signal_variance))
             if size >= self._floor / 4:
                 r = math.copysign(math.tanh(math.hypot(size, pooled.z)), r)
-                return Verdict(Outcome.DEPENDENT, Kind.VARYING, r, p_homogeneous, p_homogeneous)
-        return Verdict(Outcome.INDEPENDENT, Kind.ABSENT, r, p_value, p_homogeneous)
+                return Verdict(Outcome.DEPENDENT, Kind.VARYING, r, p_changes, p_changes)
+        return Verdict(Outcome.INDEPENDENT, Kind.ABSENT, r, p_value, p_changes)
 
     def implies(self, off: Sequence[Query], then: Query) -> bool:
-        scales = self.errors.scales
-        where: NDArray[np.bool_] = np.logical_and.reduce(
-            [off_blocks(self._on_offs[query], scales) for query in off]
-        )
-        on_off = self._on_offs[then]
-        units = on_off.off.units
-        share = scales.share_of(where, units.level)
-        if not (share * units.weight).any():
-            return False
-        score = on_off.folded(units)
-        mean, error, _ = mean_over(units, score, share)
-        overall = float(np.average(score, weights=units.weight))
-        return mean < overall / 2 and on_off.is_zero(mean, error, self._floor)
+        where: Bools = np.logical_and.reduce([self._regimes[query].off_blocks for query in off])
+        return self._regimes[then].is_off_in(where, self._floor)
 
 
 def _homogeneity(heterogeneity: Heterogeneity) -> float:
-    """The p-value of equal scores at every block size, by Simes' correction."""
+    """The p-value of equal scores at every block size: ``min(n p_(i) / i)`` (Simes, 1986)."""
     tested = sorted(p for p in heterogeneity.p_values[1:].tolist() if p == p)
     return min((p * len(tested) / rank for rank, p in enumerate(tested, start=1)), default=1.0)
-
-
-def _common_strength(pooled: Pooled, heterogeneity: Heterogeneity) -> tuple[float, float]:
-    """The dependence that both the pooled samples and the blocks show, and its p-value.
-
-    Pooling alone mistakes the regimes of other links, or a shift of both means, for dependence.
-    """
-    sign = math.copysign(1, pooled.z)
-    local = [sign * mean for mean in heterogeneity.means[1:].tolist() if mean == mean]
-    strength = max(min(abs(pooled.z), *local, math.inf), 0.0)
-    return sign * strength, pooled.p_value(strength)

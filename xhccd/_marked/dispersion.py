@@ -1,135 +1,140 @@
-"""Jackknife kernels: the noise of block scores, and whether they differ by more than that."""
+"""The jackknife of block scores: their noise, and whether they differ by more than that.
+
+A block of weight W has parts of weight w_r. With z its score and z_r the score without part r, the
+pseudo-value of that part is ``z + (z - z_r) * (W - w_r) / w_r``, and the variance of z is the mean
+over the parts of ``(z - z_r)^2 * (W - w_r) / w_r``.
+
+References
+----------
+Busing, Meijer and van der Leeden (1999), Delete-m jackknife for unequal m, Statistics and
+Computing 9, 3-8. Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from xhccd._arrays import Floats, Labels
-from xhccd._passes.compile import kernel
-
-# Fewer parts than this give no estimate of how the noise of two patches is related.
-_MIN_PARTS = 3
-# Samples beyond its terms that a regression needs for its score to be near normal.
-_SPARE_SAMPLES = 8
+from xhccd._marked import tuning
+from xhccd._marked.scales import Scales
+from xhccd._passes.compile import REORDER, kernel
 
 
-@kernel(error_model="numpy")
-def pseudo_values(z: Floats, weight: Floats, count: Floats, n_terms: int) -> tuple[Floats, Floats]:
-    """Each part's own share of its block's score, and its weight (Busing et al., 1999).
+class Replicates(NamedTuple):
+    """All of the jackknife that the scores do not enter, for each column of the scales."""
+
+    weight: Floats
+    """Of the part, or of the whole block. Zero throughout a block with too few samples."""
+    rest: Floats
+    """Of the block without the part."""
+    scale: Floats
+    """Times ``z - z_r``, the part's share of the error of ``sqrt(W) * z``."""
+
+
+def replicates(scales: Scales, n_terms: int) -> Replicates:
+    found = np.zeros((3, scales.starts[-1]))
+    least = n_terms + tuning.SPARE_SAMPLES
+    for level in range(len(scales.levels)):
+        left, count = (scales.of(scales.moments[entry], level) for entry in (0, -1))
+        total = left[:, -1:]
+        filled = (count < count[:, -1:]) & (left < total)
+        n_filled = filled.sum(axis=1, keepdims=True)
+        too_few = (filled & (count < least)).sum(axis=1, keepdims=True)
+        sound = (n_filled >= tuning.FEWEST_REPLICATES) & (too_few == 0)
+        filled &= sound
+        weight, rest, scale = (scales.of(each, level) for each in found)
+        weight[:], rest[:] = (total - left) * filled, left * filled
+        # A regression on fewer samples is noisier by more than their number alone implies.
+        spare = 1 - n_terms / np.maximum(count, least)
+        np.divide(spare * total * rest, weight * n_filled, out=scale, where=filled)
+        np.sqrt(scale, out=scale)
+        weight[:, -1:] = total * sound
+    return Replicates(*found)
+
+
+def pseudo_values(z: Floats, weight: Floats, rest: Floats) -> tuple[Floats, Floats]:
+    """Each part's own share of its block's score, and its weight.
 
     Inputs are (time blocks, parts + 1, patches). A block that cannot be scored gets no weight.
     """
-    n_time, n_parts, n_patches = z.shape[0], z.shape[1] - 1, z.shape[2]
-    values, weights = np.zeros((n_time, n_parts, n_patches)), np.zeros((n_time, n_parts, n_patches))
-    for g in range(n_time):
-        for c in range(n_patches):
-            whole, total, filled, sound = z[g, -1, c], weight[g, -1, c], 0, True
-            for r in range(n_parts):
-                if count[g, r, c] < count[g, -1, c] and weight[g, r, c] < total:
-                    filled += 1
-                    sound &= z[g, r, c] == z[g, r, c] and count[g, r, c] >= n_terms + _SPARE_SAMPLES
-                    weights[g, r, c] = total - weight[g, r, c]
-                    shift = (whole - z[g, r, c]) * weight[g, r, c] / weights[g, r, c]
-                    values[g, r, c] = whole + shift
-            if not (sound and filled >= _MIN_PARTS and whole == whole):
-                weights[g, :, c] = 0
-                values[g, :, c] = 0
-    return values, weights
+    whole, weight = z[:, -1:], weight[:, :-1]
+    values = whole + (whole - z[:, :-1]) * rest[:, :-1] / np.maximum(weight, 1e-300)
+    scored = ~np.isnan(values.sum(axis=1, keepdims=True))
+    return np.where(scored, values, 0), weight * scored
 
 
-@kernel(error_model="numpy")
-def _dispersion(z: Floats, values: Floats, weights: Floats, spare: Floats, out: Floats) -> None:
-    n_time, n_parts, n_patches = values.shape
-    block_weight, filled = np.zeros((n_time, n_patches)), np.zeros((n_time, n_patches))
-    total = mean = unbiased = 0.0
-    n_blocks = 0
-    for g in range(n_time):
-        for r in range(n_parts):
-            for c in range(n_patches):
-                block_weight[g, c] += weights[g, r, c]
-                filled[g, c] += weights[g, r, c] > 0
-                unbiased += weights[g, r, c] * values[g, r, c]
-        for c in range(n_patches):
-            if block_weight[g, c] > 0:
-                total += block_weight[g, c]
-                mean += block_weight[g, c] * z[g, -1, c]
-                n_blocks += 1
-    if n_blocks == 0:
-        return
-    mean /= total
-
-    observed = expected = squares = uncertainty = 0.0
-    error = np.empty((n_parts, n_patches))
-    for g in range(n_time):
-        share = 0.0
-        for c in range(n_patches):
-            if block_weight[g, c] > 0:
-                observed += block_weight[g, c] * (z[g, -1, c] - mean) ** 2
-                share += block_weight[g, c]
-        if share == 0:
-            continue
-        # Part of the noise that the patches have in common is absorbed by the overall mean.
-        absorbed = 1 - np.sqrt(max(1 - share / total, 0.0)) if n_blocks > 1 else 0.0
-        trace, dof = 0.0, -1
-        for r in range(n_parts):
-            common, used = 0.0, False
-            for c in range(n_patches):
-                own, error[r, c] = weights[g, r, c], 0.0
-                if own > 0:
-                    share_left_out = own / (block_weight[g, c] - own)
-                    scale = np.sqrt(spare[g, r, c] * share_left_out / filled[g, c])
-                    error[r, c] = (values[g, r, c] - z[g, -1, c]) * scale
-                    common += block_weight[g, c] * error[r, c]
-                    used = True
-            dof += used
-            for c in range(n_patches):
-                error[r, c] -= absorbed * common / share
-                error[r, c] *= np.sqrt(block_weight[g, c])
-                trace += error[r, c] ** 2
-        trace_of_square = trace**2 if n_patches == 1 else _sum_of_squared_products(error)
-        # The unbiased estimate of the trace of the squared covariance, from a Wishart matrix.
-        square = dof**2 / ((dof - 1) * (dof + 2)) * (trace_of_square - trace**2 / dof)
-        square = max(square, trace**2 / n_patches * dof / (dof + 2))
-        expected += trace
-        squares += square
-        uncertainty += square / dof
-
-    squared = expected**2 - 2 * uncertainty
-    out[0], out[1], out[2] = observed / total, expected / total, unbiased / total
-    out[3] = min(max(squared / squares, 1.0), n_blocks - 1)
-    out[4] = max(squared / uncertainty, 1.0)
-
-
-@kernel(fastmath=True)
-def _sum_of_squared_products(rows: Floats) -> float:
-    total = 0.0
-    for r in range(len(rows)):
-        for s in range(r + 1):
-            product = 0.0
-            for c in range(rows.shape[1]):
-                product += rows[r, c] * rows[s, c]
-            total += product**2 * (1 if r == s else 2)
-    return total
-
-
-@kernel()
-def dispersions(z: Floats, moments: Floats, shapes: Labels, n_terms: int) -> Floats:
+def dispersions(z: Floats, parts: Replicates, shapes: Labels) -> Floats:
     """Compare the variance between block scores with the jackknife's, level by level.
 
     `shapes` has a row (first column, time blocks, parts + 1, patches) per level. Returns five rows:
     the observed and the expected variance, the mean score free of its small-block bias, and
-    Satterthwaite's degrees of freedom of the first two. With one block, the expected variance is
-    that of its score. Parts are taken as independent; patches may be correlated in any way.
+    Satterthwaite's degrees of freedom of the first two. Parts are taken as independent; patches
+    may be correlated in any way.
     """
-    out = np.full((len(shapes), 5), np.nan)
+    out = np.full((5, len(shapes)), np.nan)
+    _dispersions(z, *parts, shapes, np.empty(len(z)), out)
+    return out
+
+
+@kernel(error_model="numpy", fastmath=REORDER)
+def _dispersions(
+    z: Floats, weight: Floats, rest: Floats, scale: Floats, shapes: Labels, e: Floats, out: Floats
+) -> None:
+    """`e` holds each part's error, and in the column of the whole block the root of its weight."""
     for level in range(len(shapes)):
-        start, shape = shapes[level, 0], (shapes[level, 1], shapes[level, 2], shapes[level, 3])
-        stop = start + shape[0] * shape[1] * shape[2]
-        scores = z[start:stop].reshape(shape)
-        weight = moments[0, start:stop].reshape(shape)
-        count = moments[-1, start:stop].reshape(shape)
-        values, weights = pseudo_values(scores, weight, count, n_terms)
-        # A regression on fewer samples is noisier by more than their number alone implies.
-        spare = 1 - n_terms / np.maximum(count, n_terms + _SPARE_SAMPLES)
-        _dispersion(scores, values, weights, spare, out[level])
-    return out.T
+        start, n_time, n_patches = shapes[level, 0], shapes[level, 1], shapes[level, 3]
+        last = (shapes[level, 2] - 1) * n_patches
+        stride = last + n_patches
+        total = mean = square = lifted = n_blocks = 0.0
+        for first in range(start, start + n_time * stride, stride):
+            for c in range(first, first + n_patches):
+                whole, own, lift = z[c + last], weight[c + last], 0.0
+                for r in range(c, c + last, n_patches):
+                    lift += (whole - z[r]) * rest[r]
+                scored = own > 0 and lift == lift
+                for r in range(c, c + last, n_patches):
+                    e[r] = (whole - z[r]) * scale[r] if scored else 0.0
+                e[c + last] = np.sqrt(own) if scored else 0.0
+                if scored:
+                    total, mean, square = total + own, mean + own * whole, square + own * whole**2
+                    lifted, n_blocks = lifted + lift, n_blocks + 1
+        if n_blocks < 2:
+            continue
+
+        expected = squares = uncertainty = 0.0
+        for first in range(start, start + n_time * stride, stride):
+            share = trace = trace_of_square = 0.0
+            for c in range(first + last, first + stride):
+                share += e[c] ** 2
+            if share == 0:
+                continue
+            # Part of the noise that the patches have in common is absorbed by the overall mean.
+            absorbed, dof = (1 - np.sqrt(abs(1 - share / total))) / share, -1.0
+            for r in range(first, first + last, n_patches):
+                common = used = 0.0
+                for c in range(n_patches):
+                    common += e[first + last + c] * e[r + c]
+                    used += e[first + last + c] * weight[r + c]
+                dof += used > 0
+                for c in range(n_patches):
+                    e[r + c] -= absorbed * common * e[first + last + c]
+                    trace += e[r + c] ** 2
+                for s in range(first, r + 1 if n_patches > 1 else first, n_patches):
+                    product = 0.0
+                    for c in range(n_patches):
+                        product += e[np.uintp(r + c)] * e[np.uintp(s + c)]
+                    trace_of_square += product**2 * (1 if r == s else 2)
+            # The unbiased estimate of the trace of the squared covariance, from a Wishart matrix.
+            unbiased = dof**2 / ((dof - 1) * (dof + 2)) * (trace_of_square - trace**2 / dof)
+            unbiased = max(unbiased, trace**2 / n_patches * dof / (dof + 2))
+            expected += trace
+            squares += unbiased
+            uncertainty += unbiased / dof
+
+        squared = expected**2 - 2 * uncertainty
+        out[0, level] = max(square / total - (mean / total) ** 2, 0.0)
+        out[1, level], out[2, level] = expected / total, (mean + lifted) / total
+        out[3, level] = min(max(squared / squares, 1.0), n_blocks - 1)
+        out[4, level] = max(squared / uncertainty, 1.0)

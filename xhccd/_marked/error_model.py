@@ -12,9 +12,7 @@ from scipy import special
 from xhccd._arrays import Floats
 from xhccd._links import Query
 from xhccd._marked.scales import Scales
-
-# A block's own regression is taken as free of small-sample effects from this many samples a term.
-SAMPLES_PER_TERM = 8
+from xhccd._marked.spells import Spells
 
 
 class Pooled(NamedTuple):
@@ -23,6 +21,10 @@ class Pooled(NamedTuple):
     z: float
     error: float
     dof: float
+    sensitivity: float = 1.0
+    """See `Verdict.sensitivity`."""
+    cost: Floats | float = 0.0
+    """The share of the information that each level's blocks spend on their own regressions."""
 
     def p_value(self, z: float) -> float:
         """Two-sided evidence against independence, were this the score."""
@@ -46,6 +48,8 @@ class Heterogeneity(NamedTuple):
     n_terms: int
     fit_bias: float = 0.0
     """How far from zero the anomaly fit alone could move the scores."""
+    noise: tuple[Floats, Floats] | None = None
+    """The variance between each level's scores that chance explains, and its degrees of freedom."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +81,15 @@ class ErrorModel(Protocol):
 
     def pooled(self, query: Query) -> Pooled: ...
 
+    def block_means(self, query: Query) -> Floats:
+        """As `Heterogeneity.means`, but quickly: with the bias that small blocks have."""
+
     def heterogeneity(self, query: Query) -> Heterogeneity: ...
 
-    def units(self, heterogeneity: Heterogeneity, level: int) -> Parts: ...
+    def parts(self, heterogeneity: Heterogeneity, level: int) -> Parts: ...
 
     def finest_block_mean(self, query: Query, where: NDArray[np.bool_]) -> float:
-        """The mean correlation in the smallest blocks of a where, or NaN if it has none."""
+        """The mean correlation in the smallest blocks of a region, or NaN if it has none."""
+
+    def spells(self, query: Query, alpha: float) -> Spells | None:
+        """The spells in which a dependence is surely off, if the data are one series."""

@@ -10,26 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
+from xhccd._marked import tuning
 from xhccd._marked.error_model import Parts
-from xhccd._passes.compile import kernel
-
-# Shares of the data that are tried as the weakest and as the strongest part.
-_SHARES = np.array([0.03, 0.07, 0.14, 0.25, 0.4, 0.6, 0.8])
-# Standard errors to a bound. It is wider than one test needs, as the best of many sets is kept.
-_CONFIDENCE = 2.5
-# Each unit's noise also enters its neighbours' forecasts, which adds about a third to the variance.
-_SHARED_NOISE = 1.3
-_MIN_REPLICATES = 4
 
 
 class Extreme(NamedTuple):
-    """The mean score over the units whose forecast is most extreme, in one direction."""
+    """The mean score over the parts whose forecast is most extreme, in one direction."""
 
     mean: float
     error: float
     bound: float
     """The true mean is at least this extreme."""
-    units: Parts
+    parts: Parts
     chosen: NDArray[np.bool_]
 
     def times(self, sign: float) -> Extreme:
@@ -37,85 +29,70 @@ class Extreme(NamedTuple):
 
 
 def lowest(candidates: Sequence[Parts]) -> Extreme | None:
-    """The set of units whose mean score is most surely low."""
-    return _search([(units, units.at_most, units.score) for units in candidates])
+    """The set of parts whose mean score is most surely low."""
+    return _search([(parts, parts.at_most, parts.score) for parts in candidates])
 
 
 def highest(candidates: Sequence[Parts]) -> Extreme | None:
-    """The set of units whose mean score is most surely high."""
-    found = _search([(units, -units.at_least, -units.score) for units in candidates])
+    """The set of parts whose mean score is most surely high."""
+    found = _search([(parts, -parts.at_least, -parts.score) for parts in candidates])
     return found and found.times(-1)
 
 
-def mean_over(units: Parts, score: Floats, share: Floats) -> tuple[float, float, float]:
-    """Mean of `score` over a share of each unit, its standard error, and its upper bound."""
-    weight = units.weight * share
-    information = float((units.information * share)[weight > 0].sum())
-    return _estimate((weight * score).sum(axis=1), weight.sum(axis=1), information, units.inflation)
+def mean_over(parts: Parts, score: Floats, share: Floats) -> tuple[float, float, float]:
+    """Mean of `score` over a share of each part, its standard error, and its upper bound."""
+    weight = parts.weight * share
+    information = float((parts.information * share)[weight > 0].sum())
+    sums, weights = (weight * score).sum(axis=1), weight.sum(axis=1)
+    found = _estimates(sums[None], weights[None], np.array([information]), parts.inflation)
+    mean, error, bound = found[:, 0].tolist()
+    return mean, error, bound
 
 
 def _search(candidates: Sequence[tuple[Parts, Floats, Floats]]) -> Extreme | None:
     best = None
-    for units, forecast, score in candidates:
-        order = np.argsort(forecast, axis=None, kind="stable")
-        mean, error, bound, limit = _lowest_set(
-            order, forecast, score, units.weight, units.information, units.inflation
-        )
-        if bound < (best.bound if best else math.inf):
-            chosen = np.isfinite(forecast) & (forecast <= limit) & (units.weight > 0)
-            best = Extreme(mean, error, bound, units, chosen)
-    return best
-
-
-@kernel()
-def _lowest_set(
-    order: NDArray[np.int64],
-    forecast: Floats,
-    score: Floats,
-    weight: Floats,
-    information: Floats,
-    inflation: float,
-) -> tuple[float, float, float, float]:
-    n_rows, n_patches = score.shape
-    row_sum, row_weight = np.zeros(n_rows), np.zeros(n_rows)
-    total, taken, known, next_share = weight.sum(), 0.0, 0.0, 0
-    best = (np.nan, np.nan, np.inf, np.nan)
-    for unit in order:
-        row, patch = unit // n_patches, unit % n_patches
-        if weight[row, patch] == 0 or not np.isfinite(forecast[row, patch]):
+    for parts, forecast, score in candidates:
+        usable = np.isfinite(forecast) & (parts.weight > 0)
+        order = np.flatnonzero(usable)
+        order = order[np.argsort(forecast.ravel()[order])]
+        weight = parts.weight.ravel()[order]
+        ends = np.cumsum(weight).searchsorted(tuning.SHARES * parts.weight.sum())
+        if not len(ends := ends[ends < len(order)]):
             continue
-        row_sum[row] += weight[row, patch] * score[row, patch]
-        row_weight[row] += weight[row, patch]
-        taken += weight[row, patch]
-        known += information[row, patch]
-        if taken >= _SHARES[next_share] * total:
-            mean, error, bound = _estimate(row_sum, row_weight, known, inflation)
-            if bound < best[2]:
-                best = (mean, error, bound, forecast[row, patch])
-            next_share += 1
-            if next_share == len(_SHARES):
-                break
+        # Each set holds the one before it, and the rows of each are its replicates.
+        order, weight, shape = (
+            order[: ends[-1] + 1],
+            weight[: ends[-1] + 1],
+            (len(ends), len(score)),
+        )
+        ring = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=-1))
+        labels = ring * len(score) + order // score.shape[1]
+        sums, weights = (
+            np.bincount(labels, each, math.prod(shape)).reshape(shape).cumsum(axis=0)
+            for each in (weight * score.ravel()[order], weight)
+        )
+        known = np.cumsum(parts.information.ravel()[order])[ends]
+        found = _estimates(sums, weights, known, parts.inflation)
+        surest = int(found[2].argmin())
+        mean, error, bound = found[:, surest].tolist()
+        if bound < (best.bound if best else math.inf):
+            chosen = usable & (forecast <= forecast.flat[order[ends[surest]]])
+            best = Extreme(mean, error, bound, parts, chosen)
     return best
 
 
-@kernel(error_model="numpy")
-def _estimate(
-    row_sum: Floats, row_weight: Floats, information: float, inflation: float
-) -> tuple[float, float, float]:
-    total = row_weight.sum()
-    mean = row_sum.sum() / total
-    least = math.sqrt(_SHARED_NOISE / information)
+def _estimates(sums: Floats, weights: Floats, information: Floats, inflation: float) -> Floats:
+    """The mean of each set (set, row), its standard error, and its upper bound."""
+    total = weights.sum(axis=1)
+    mean, least = sums.sum(axis=1) / total, np.sqrt(tuning.SHARED_NOISE / information)
     if inflation == 0:
-        return mean, least, mean + _CONFIDENCE * least
-    scatter = squares = 0.0
-    for row in range(len(row_sum)):
-        scatter += (row_sum[row] - mean * row_weight[row]) ** 2
-        squares += row_weight[row] ** 2
-    replicates = total**2 / squares
-    if not replicates > _MIN_REPLICATES - 0.5:
-        return mean, np.inf, np.inf
-    seen = math.sqrt(_SHARED_NOISE * inflation * scatter * replicates / (replicates - 1)) / total
+        return np.array([mean, least, mean + tuning.CONFIDENCE * least])
+    scatter = np.square(sums - mean[:, None] * weights).sum(axis=1)
+    replicates = total**2 / np.square(weights).sum(axis=1)
+    dof = np.maximum(replicates - 1, 1)
+    seen = np.sqrt(tuning.SHARED_NOISE * inflation * scatter * replicates / dof) / total
+    seen[replicates <= tuning.FEWEST_ROWS - 0.5] = np.inf
     # Student's quantile, by the first terms of its expansion around the normal one.
-    excess = (_CONFIDENCE**2 + 1) / (4 * (replicates - 1))
-    margin = _CONFIDENCE * max(seen * (1 + excess + 1.5 * excess**2), least)
-    return mean, max(seen, least), mean + margin
+    excess = (tuning.CONFIDENCE**2 + 1) / (4 * dof)
+    margin = tuning.CONFIDENCE * np.maximum(seen * (1 + excess + 1.5 * excess**2), least)
+    return np.array([mean, np.maximum(seen, least), mean + margin])

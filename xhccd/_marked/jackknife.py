@@ -1,4 +1,4 @@
-"""Evidence for data with a time axis: stretches of time are replicates of one another.
+"""Errors for data with a time axis: stretches of time are replicates of one another.
 
 This needs no model of how neighbouring cells are correlated, and it counts a broadcast index
 once per step.
@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Set
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,18 +16,16 @@ from scipy import special
 
 from xhccd._arrays import Floats
 from xhccd._links import Query
-from xhccd._marked.dispersion import dispersions, pseudo_values
-from xhccd._marked.error_model import SAMPLES_PER_TERM, Heterogeneity, Parts, Pooled
+from xhccd._marked import tuning
+from xhccd._marked.dispersion import dispersions, pseudo_values, replicates
+from xhccd._marked.error_model import Heterogeneity, Parts, Pooled
 from xhccd._marked.finest_blocks import finest_block_mean
 from xhccd._marked.fit_bias import FitBias
+from xhccd._marked.pooled import Stretches, Variance
 from xhccd._marked.scales import Scales
 from xhccd._marked.scores import block_scores
+from xhccd._marked.spells import Series, Spells, find_spells, series_of
 from xhccd._moments import MomentTable
-from xhccd._passes.compile import kernel
-
-# Steps that a block needs beyond its terms without space axes, which count once per step.
-_SPARE_STEPS = 8
-_MAX_PERSISTENCE = 0.98
 
 
 class JackknifeErrors:
@@ -41,12 +40,13 @@ class JackknifeErrors:
         fit: FitBias,
         memory: Floats | None,
     ) -> None:
-        """`indices` are the variables without space axes."""
+        """`indices` are the variables without space axes. For `memory`, see `Specimen.memory`."""
         self.scales = scales
         self._table, self._indices, self._fit = table, indices, fit
         levels = scales.levels
         self._shapes = np.array([(scales.starts[i], *lv.shape) for i, lv in enumerate(levels)])
         self._spatial = np.array([level.cells is not None for level in levels])
+        self._stretches = Stretches(*(scales.moments[i, : scales.starts[1]] for i in (0, -1)))
 
         used = scales.partition.time_blocks[table.step_has_data]
         self._steps = np.bincount(used, minlength=table.shape[1]).astype(float)
@@ -56,53 +56,80 @@ class JackknifeErrors:
         # Only neighbours in time tie two parts together, so count the edges between parts.
         self._run = np.empty((2, len(levels)))
         pieces = used[np.r_[True, used[1:] != used[:-1]]]
-        for i, (level, unit) in enumerate(zip(levels, scales.units, strict=True)):
+        for i, (level, unit) in enumerate(zip(levels, scales.parts, strict=True)):
             for row, labels in enumerate((unit[pieces], unit[pieces] // level.n_parts)):
                 self._run[row, i] = len(used) / (1 + np.count_nonzero(labels[1:] != labels[:-1]))
+        # The pooled level's correction is for its long stretches.
+        self._n_parts = np.r_[max(self._stretches.n_long, 2), self._shapes[1:, 2] - 1]
+        self._run[0, 0] = max(self._run[0, 0], len(used) / self._n_parts[0])
+
         variables = {term.variable for term in table.terms.terms}
-        self._persistence = {v: self._autocorrelation(v) for v in variables}
+        self._persistence = {v: self._autocorrelations(v, memory) for v in variables}
         self._inflations: dict[float, Floats] = {}
+        self._replicates = cache(partial(replicates, scales))
 
     def pooled(self, query: Query) -> Pooled:
-        terms, scales = self._table.terms.rows(query), self.scales
-        z, _ = block_scores(scales.moments, terms, 0, scales.starts[1], -1)
-        _, variance, _, _, dof = dispersions(z, scales.moments, self._shapes[:1], len(terms))[:, 0]
-        if not variance > 0:
+        rows, scales, stretches = self._table.terms.rows(query), self.scales, self._stretches
+        z, ratio = block_scores(scales.moments, rows, 0, scales.starts[1], -1)
+        found = stretches.jackknife(z, len(rows))
+        if found is None or not found[0].value > 0:
             return Pooled(0.0, math.inf, 1.0)
-        # By chance the jackknife may find less noise than independent samples would have.
-        least = 1 / (self._block_samples[0] - len(terms))
-        error = math.sqrt(max(variance * self._inflation(query)[0], least))
-        return Pooled(z[-1] - self._fit.bias(query), math.hypot(error, self._fit.error(query)), dof)
+        short, long = found
+        fitted, rho = self._fit.inflation, self._product_persistence(query)
+        dof = stretches.n_samples * (1 - self._fit.share) - len(rows)
+        independent = Variance(1 / max(dof, 1), math.inf)
+        short = Variance(short.value * fitted, short.dof)
+        long = Variance(max(long.value * self._inflation(rho)[0], independent.value), long.dof)
+        variance = long if rho > tuning.WHITE else stretches.simplest(independent, short, long)
+        return Pooled(
+            float(z[-1]) - self._fit.bias(query),
+            math.sqrt(variance.value + self._fit.error(query) ** 2),
+            variance.dof,
+            math.sqrt(ratio[-1]),
+            len(rows) * (1 + rho) / (1 - rho) / self._block_samples,
+        )
+
+    def block_means(self, query: Query) -> Floats:
+        rows, (moments, starts) = self._table.terms.rows(query), self.scales.wholes
+        z, _ = block_scores(moments, rows, 0, moments.shape[1], 0)
+        scored = ~np.isnan(z)
+        weight = moments[0] * scored
+        total, sums = np.add.reduceat([weight, weight * np.where(scored, z, 0)], starts, axis=1)
+        means = sums / np.where(total > 0, total, np.nan)
+        return self._trusted(means, query, len(rows))
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
-        terms, scales = self._table.terms.rows(query), self.scales
-        z, ratio = block_scores(scales.moments, terms, 0, scales.starts[-1], scales.pooled)
-        found = dispersions(z, scales.moments, self._shapes, len(terms))
+        rows, scales = self._table.terms.rows(query), self.scales
+        z, ratio = block_scores(scales.moments, rows, 0, scales.starts[-1], scales.pooled)
+        found = dispersions(z, self._replicates(len(rows)), self._shapes)
         if self._indices:
             found[:, self._untestable(query)] = np.nan
         observed, expected, means, dof, noise_dof = found
-        inflation = self._inflation(query)
+        inflation = self._inflation(self._product_persistence(query))
         with np.errstate(divide="ignore", invalid="ignore"):
             excess = observed / (expected * inflation)
             signal_variance = observed * np.square(np.maximum(1 - 1 / excess, 0))
-        means[self._block_samples < SAMPLES_PER_TERM * len(terms)] = np.nan
-        p_values = special.fdtrc(dof, noise_dof, excess)
-        bias = self._fit.bias(query)
-        fit_bias = abs(bias) + self._fit.error(query)
         return Heterogeneity(
-            p_values, signal_variance, means - bias, inflation, z, ratio, len(terms), fit_bias
+            p_values=special.fdtrc(dof, noise_dof, excess),
+            signal_variance=signal_variance,
+            means=self._trusted(means, query, len(rows)),
+            inflation=inflation,
+            z=z,
+            ratio=ratio,
+            n_terms=len(rows),
+            fit_bias=abs(self._fit.bias(query)) + self._fit.error(query),
+            noise=(expected * inflation, noise_dof),
         )
 
-    def units(self, heterogeneity: Heterogeneity, level: int) -> Parts:
+    def parts(self, heterogeneity: Heterogeneity, level: int) -> Parts:
         scales, n_parts = self.scales, self.scales.levels[level].n_parts
         z, count = scales.of(heterogeneity.z, level), scales.of(scales.moments[-1], level)
-        values, weights = pseudo_values(
-            z, scales.of(scales.moments[0], level), count, heterogeneity.n_terms
-        )
+        own, rest, _ = self._replicates(heterogeneity.n_terms)
+        values, weights = pseudo_values(z, scales.of(own, level), scales.of(rest, level))
         rows = (-1, z.shape[2])
         score, weight = values.reshape(rows), weights.reshape(rows)
         at_most = at_least = z[:, :-1].reshape(rows)
-        times = scales.units[level]
+        times = scales.parts[level]
         if len(z) > 1 and (times[1:] >= times[:-1]).all():
             at_most, at_least = _either_side(score, weight, max(n_parts // 2, 3))
         information = (count[:, -1:] - count[:, :-1]).reshape(rows)
@@ -113,49 +140,63 @@ class JackknifeErrors:
     def finest_block_mean(self, query: Query, where: NDArray[np.bool_]) -> float:
         return finest_block_mean(self._table, self._table.terms.rows(query), self._steps, where)
 
+    def spells(self, query: Query, alpha: float) -> Spells | None:
+        if self.series is None or self._product_persistence(query) > tuning.WHITE:
+            return None
+        return find_spells(self.series, self._table.terms.rows(query), query.link.lag > 0, alpha)
+
+    @cached_property
+    def series(self) -> Series | None:
+        return series_of(self._table, self.scales.partition)
+
+    def _trusted(self, means: Floats, query: Query, n_terms: int) -> Floats:
+        small = self._block_samples < tuning.SAMPLES_PER_TERM * n_terms
+        if self._indices:
+            small |= self._untestable(query)
+        return np.where(small, np.nan, means - self._fit.bias(query))
+
     def _untestable(self, query: Query) -> NDArray[np.bool_]:
         n_indices = sum(v in self._indices for v, _ in (query.x, query.y, *query.given))
         both = query.x[0] in self._indices and query.y[0] in self._indices
-        too_short = self._block_steps < (n_indices + _SPARE_STEPS if n_indices else 0)
+        too_short = self._block_steps < (n_indices + tuning.SPARE_SAMPLES if n_indices else 0)
         return too_short | (self._spatial & both)
 
-    def _inflation(self, query: Query) -> Floats:
-        """Correct for parts too short to be independent, if x and y are both persistent."""
+    def _product_persistence(self, query: Query) -> float:
+        """The autocorrelation of the product of the two residuals (Bartlett, 1935)."""
         rho = 1.0
         for variable, lag in (query.x, query.y):
-            rho *= 0.0 if (variable, lag + 1) in query.given else self._persistence[variable]
-        rho = min(max(round(rho, 2), 0.0), _MAX_PERSISTENCE)
+            rho *= self._persistence[variable][(variable, lag + 1) in query.given]
+        return min(max(round(rho, 2), 0.0), tuning.MAX_PERSISTENCE)
+
+    def _inflation(self, rho: float) -> Floats:
+        """Correct for parts too short to be independent, if the products are persistent."""
         if rho not in self._inflations:
             # The variance of a mean over a run of an AR(1) series, relative to white noise.
             edges = 2 * rho * (1 - rho**self._run) / (self._run * (1 - rho) ** 2)
             part, block = (1 + rho) / (1 - rho) - edges
-            n_parts = self._shapes[:, 2] - 1
-            seen = np.maximum(n_parts * part - block, 1e-3) / (n_parts - 1)
+            seen = np.maximum(self._n_parts * part - block, 1e-3) / (self._n_parts - 1)
             self._inflations[rho] = self._fit.inflation * np.maximum(block / seen, 1)
         return self._inflations[rho]
 
-    def _autocorrelation(self, variable: int) -> float:
+    def _autocorrelations(self, variable: int, memory: Floats | None) -> tuple[float, float]:
+        """Of a variable, and of what its last value leaves of it."""
+        own = 1.0 if memory is None else float(memory[variable, variable])
+        left = math.sqrt((own - 1) / (own + 1)) if own >= tuning.LONG_MEMORY else 0.0
         if self._table.terms.max_lag == 0:
-            return 0.0
-        terms = self._table.terms.rows(Query((variable, 1), (variable, 0), ()))
+            return 0.0, left
+        rows = self._table.terms.rows(Query((variable, 1), (variable, 0), ()))
         pooled = self.scales.pooled
-        z = block_scores(self.scales.moments, terms, pooled, pooled + 1, -1)[0][0]
-        return 0.0 if math.isnan(z) else math.tanh(z)
+        z = block_scores(self.scales.moments, rows, pooled, pooled + 1, -1)[0][0]
+        return 0.0 if math.isnan(z) else math.tanh(z), left
 
 
-@kernel()
 def _either_side(score: Floats, weight: Floats, reach: int) -> tuple[Floats, Floats]:
     """The larger and the smaller of the mean scores just before and just after each row."""
-    n_rows, n_patches = score.shape
-    larger, smaller = np.full(score.shape, -np.inf), np.full(score.shape, np.inf)
-    for row in range(n_rows):
-        for start, stop in ((max(row - reach, 0), row), (row + 1, min(row + reach + 1, n_rows))):
-            for patch in range(n_patches):
-                total = mean = 0.0
-                for other in range(start, stop):
-                    total += weight[other, patch]
-                    mean += weight[other, patch] * score[other, patch]
-                if total > 0:
-                    larger[row, patch] = max(larger[row, patch], mean / total)
-                    smaller[row, patch] = min(smaller[row, patch], mean / total)
-    return larger, smaller
+    n_rows = len(score)
+    sums = np.zeros((3, n_rows + 2 * reach + 1, score.shape[1]))
+    sums[:, reach + 1 : -reach] = weight * score, weight, weight > 0
+    np.cumsum(sums, axis=1, out=sums)
+    total, known, count = sums[:, reach:] - sums[:, :-reach]
+    means = total / np.where(count > 0, known, np.nan)
+    before, after = means[:n_rows], means[reach + 1 :]
+    return np.fmax(np.fmax(before, after), -np.inf), np.fmin(np.fmin(before, after), np.inf)

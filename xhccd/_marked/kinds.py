@@ -5,29 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from xhccd._arrays import Floats
 from xhccd._blocks.partition import block_centres
 from xhccd._links import Kind
+from xhccd._marked import tuning
 from xhccd._marked.error_model import Parts
 from xhccd._marked.extremes import Extreme, highest, lowest, mean_over
 from xhccd._marked.scales import Scales
-
-# A dependence is gone where it is surely below this share of its full strength...
-_SURELY_BELOW = 0.5
-# (with this share of a bound's margin, as the next condition must hold too)
-_MARGIN_SHARE = 0.8
-# ...and within this many standard errors of nothing, allowing for this share of the full
-# strength, which leaks in through the blocks that an edge of the regime runs through.
-_ZERO_ERRORS = 1.3
-_LEAK = 0.07
-# A unit counts as off where its forecast is below this share of the full strength.
-_OFF_BELOW = 1 / 3
-# A reversing link passes through zero anyway. It is absent only if this share of the data is off.
-_MIN_OFF_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -38,6 +28,7 @@ class OnOff:
     on: Extreme
     off: Extreme
     reverses: bool
+    scales: Scales
 
     @property
     def full(self) -> float:
@@ -45,22 +36,42 @@ class OnOff:
         return min(self.on.mean, 1.0)
 
     def is_zero(self, mean: float, error: float, floor: float) -> bool:
-        return mean <= max(floor, _LEAK * self.full + _ZERO_ERRORS * error)
+        return mean <= max(floor, tuning.LEAK * self.full + tuning.ZERO_ERRORS * error)
 
-    def forecast(self, units: Parts) -> Floats:
-        """How strong the dependence is expected to be in each unit, erring high."""
+    def forecast(self, parts: Parts) -> Floats:
+        """How strong the dependence is expected to be in each part, erring high."""
         if self.reverses:
-            return np.maximum(np.abs(units.at_most), np.abs(units.at_least))
-        return units.at_most if self.sign > 0 else -units.at_least
+            return np.maximum(np.abs(parts.at_most), np.abs(parts.at_least))
+        return parts.at_most if self.sign > 0 else -parts.at_least
 
-    def folded(self, units: Parts) -> Floats:
+    def folded(self, parts: Parts) -> Floats:
         """Scores, turned so that dependence is expected to be positive."""
         if not self.reverses:
-            return self.sign * units.score
-        return np.where(units.at_most > -units.at_least, units.score, -units.score)
+            return self.sign * parts.score
+        return np.where(parts.at_most > -parts.at_least, parts.score, -parts.score)
+
+    @cached_property
+    def off_blocks(self) -> NDArray[np.bool_]:
+        """Where the dependence is off, on the finest blocks."""
+        parts = self.off.parts
+        off = _off_parts(self, parts)
+        if not self.reverses and not off.any():
+            off = self.off.chosen
+        return self.scales.blocks_of(off, parts.level)
+
+    def is_off_in(self, where: NDArray[np.bool_], floor: float) -> bool:
+        """Whether the dependence is absent from some finest blocks."""
+        parts = self.off.parts
+        share = self.scales.share_of(where, parts.level)
+        if not (share * parts.weight).any():
+            return False
+        score = self.folded(parts)
+        mean, error, _ = mean_over(parts, score, share)
+        overall = float(np.average(score, weights=parts.weight))
+        return mean < overall / 2 and self.is_zero(mean, error, floor)
 
 
-def find_on_off(candidates: Sequence[Parts], floor: float) -> OnOff | None:
+def find_on_off(candidates: Sequence[Parts], floor: float, scales: Scales) -> OnOff | None:
     """Return None if no part of the data shows a dependence that is stronger than elsewhere."""
     high, low = highest(candidates), lowest(candidates)
     if high is None or low is None:
@@ -69,53 +80,64 @@ def find_on_off(candidates: Sequence[Parts], floor: float) -> OnOff | None:
     on, off = (high, low) if sign > 0 else (low.times(-1), high.times(-1))
     if on.bound <= 0 or on.mean < floor or on.mean - off.mean < floor:
         return None
-    return OnOff(sign, on, off, reverses=off.bound < -floor)
+    return OnOff(sign, on, off, off.bound < -floor, scales)
 
 
-def kind_of(on_off: OnOff, floor: float, scales: Scales, log_ratio: Floats, directed: bool) -> Kind:
-    """Classify a dependence. `log_ratio` is the log of x's scale over y's in each finest patch."""
+def fading(on_off: OnOff, log_ratio: Floats, *, directed: bool) -> float:
+    """The share of its correlation that one slope would keep in the weakest part.
+
+    A correlation fades where the cause is quiet or the effect is noisy. `log_ratio` is the log of
+    x's scale over y's in each finest patch. Unless the link is `directed`, either may be the cause.
+    """
+    off, on = (_log_ratio(each, on_off.scales, log_ratio) for each in (on_off.off, on_off.on))
+    return math.exp(off - on if directed else -abs(off - on))
+
+
+def kind_of(on_off: OnOff, floor: float, faded: float) -> Kind:
+    """Classify a dependence that differs between blocks."""
     if on_off.reverses:
         return Kind.REVERSING
     on, off = on_off.on, on_off.off
-    # With one slope everywhere, a correlation still fades where the cause is quiet or the effect
-    # is noisy. At lag 0, either variable may be the cause.
-    change = _log_ratio(off, scales, log_ratio) - _log_ratio(on, scales, log_ratio)
-    faded = math.exp(change if directed else -abs(change))
-    margin = _MARGIN_SHARE * (off.bound - off.mean)
+    margin = tuning.MARGIN_SHARE * (off.bound - off.mean)
     # A mean below zero is luck, and no evidence against fading.
     beyond_fading = math.tanh(max(off.mean, 0) + margin) < faded * math.tanh(on.mean)
-    gone = beyond_fading and off.mean + margin < _SURELY_BELOW * on_off.full
+    gone = beyond_fading and off.mean + margin < tuning.SURELY_BELOW * on_off.full
     return Kind.SWITCHING if gone and on_off.is_zero(off.mean, off.error, floor) else Kind.VARYING
+
+
+def chance_off(on_off: OnOff, faded: float) -> float:
+    """The chance that the weakest part is zero, at even odds against any weaker strength.
+
+    It is none where the variances alone would fade the correlation to half or less.
+    """
+    off, full = on_off.off, on_off.full
+    if faded <= tuning.SURELY_BELOW:
+        return 0.0
+    z = max(off.mean, 0.0) / off.error
+    zero = math.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * off.error)
+    weaker = (special.ndtr(full / off.error - z) - special.ndtr(-z)) / full
+    return round(float(zero / (zero + weaker + 1e-300)), 2)
 
 
 def vanishes(on_off: OnOff, floor: float) -> bool:
     """Whether a reversing dependence is also absent from a good part of the data."""
-    units = on_off.off.units
-    off = _off_units(on_off, units)
-    if (units.weight * off).sum() < _MIN_OFF_SHARE * units.weight.sum():
+    parts = on_off.off.parts
+    off = _off_parts(on_off, parts)
+    if (parts.weight * off).sum() < tuning.MIN_OFF_SHARE * parts.weight.sum():
         return False
-    mean, _, _ = mean_over(units, on_off.folded(units), off.astype(float))
+    mean, _, _ = mean_over(parts, on_off.folded(parts), off.astype(float))
     return mean < floor
 
 
-def off_blocks(on_off: OnOff, scales: Scales) -> NDArray[np.bool_]:
-    """Where the dependence is off, on the finest blocks."""
-    units = on_off.off.units
-    off = _off_units(on_off, units)
-    if not on_off.reverses and not off.any():
-        off = on_off.off.chosen
-    return scales.blocks_of(off, units.level)
-
-
-def _off_units(on_off: OnOff, units: Parts) -> NDArray[np.bool_]:
-    forecast = on_off.forecast(units)
-    return np.isfinite(forecast) & (forecast < _OFF_BELOW * on_off.full) & (units.weight > 0)
+def _off_parts(on_off: OnOff, parts: Parts) -> NDArray[np.bool_]:
+    forecast = on_off.forecast(parts)
+    return np.isfinite(forecast) & (forecast < tuning.OFF_BELOW * on_off.full) & (parts.weight > 0)
 
 
 def _log_ratio(extreme: Extreme, scales: Scales, log_ratio: Floats) -> float:
     """Mean log of x's residual scale over y's, in the variables' own units."""
-    units, chosen = extreme.units, extreme.chosen
-    weight = units.weight * chosen
-    total = 0.5 * float(weight[chosen] @ np.log(units.ratio[chosen]))
-    total += float(weight.sum(axis=0) @ block_centres(log_ratio, scales.patches(units.level))[:, 0])
+    parts, chosen = extreme.parts, extreme.chosen
+    weight = parts.weight * chosen
+    total = 0.5 * float(weight[chosen] @ np.log(parts.ratio[chosen]))
+    total += float(weight.sum(axis=0) @ block_centres(log_ratio, scales.patches(parts.level))[:, 0])
     return total / float(weight.sum())

@@ -1,4 +1,4 @@
-"""Evidence for a single map: neighbouring cells count as fewer samples (Dutilleul, 1993)."""
+"""Errors for a single map: neighbouring cells count as fewer samples (Dutilleul, 1993)."""
 
 from __future__ import annotations
 
@@ -11,18 +11,13 @@ from scipy import fft, spatial, special
 from xhccd._arrays import Floats
 from xhccd._blocks.partition import block_centres
 from xhccd._links import Query
-from xhccd._marked.error_model import SAMPLES_PER_TERM, Heterogeneity, Parts, Pooled
+from xhccd._marked import tuning
+from xhccd._marked.error_model import Heterogeneity, Parts, Pooled
 from xhccd._marked.scales import Scales
 from xhccd._marked.scores import block_scores
 from xhccd._moments import Samples, Terms
 from xhccd._moments.regression import slopes
 from xhccd.patterns import Layout
-
-# Effective samples beyond its terms that a block needs for its score to be near normal.
-_SPARE_SAMPLES = 5
-# Up to this many blocks are few enough to be chosen by their own scores.
-_FEW_BLOCKS = 9
-_NEIGHBOURS = 4
 
 
 class MapErrors:
@@ -44,19 +39,22 @@ class MapErrors:
         self._inflations: dict[Query, Floats] = {}
 
     def pooled(self, query: Query) -> Pooled:
-        terms = self._terms.rows(query)
-        z = block_scores(self.scales.moments, terms, 0, 1, -1)[0][0]
-        dof = len(self._pixel) / self.inflation(query)[0] - len(terms)
+        rows = self._terms.rows(query)
+        (z,), (ratio,) = block_scores(self.scales.moments, rows, 0, 1, -1)
+        dof = len(self._pixel) / self.inflation(query)[0] - len(rows)
         if math.isnan(z) or dof < 1:
             return Pooled(0.0, math.inf, 1.0)
-        return Pooled(z, dof**-0.5, math.inf)
+        return Pooled(z, dof**-0.5, math.inf, math.sqrt(ratio))
+
+    def block_means(self, query: Query) -> Floats:
+        return self.heterogeneity(query).means
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
-        scales, terms = self.scales, self._terms.rows(query)
-        z, ratio = block_scores(scales.moments, terms, 0, scales.starts[-1], scales.pooled)
+        scales, rows = self.scales, self._terms.rows(query)
+        z, ratio = block_scores(scales.moments, rows, 0, scales.starts[-1], scales.pooled)
         p_values, signal_variance, means = np.full((3, len(scales.levels)), np.nan)
         heterogeneity = Heterogeneity(
-            p_values, signal_variance, means, self.inflation(query), z, ratio, len(terms)
+            p_values, signal_variance, means, self.inflation(query), z, ratio, len(rows)
         )
         for level in range(1, len(scales.levels)):
             score, information = self._blocks(heterogeneity, level)
@@ -68,18 +66,18 @@ class MapErrors:
             signal_variance[level] = max(scatter - n_blocks + 1, 0) ** 2 / (
                 scatter * information.sum()
             )
-            if information.sum() / n_blocks >= SAMPLES_PER_TERM * len(terms):
+            if information.sum() / n_blocks >= tuning.SAMPLES_PER_TERM * len(rows):
                 means[level] = mean
         return heterogeneity
 
-    def units(self, heterogeneity: Heterogeneity, level: int) -> Parts:
+    def parts(self, heterogeneity: Heterogeneity, level: int) -> Parts:
         scales, cut = self.scales, self.scales.levels[level].cells
         score, information = self._blocks(heterogeneity, level)
         scored = np.flatnonzero(information)
         at_most, at_least = score.copy(), score.copy()
-        if cut is not None and cut.position is not None and len(scored) > _FEW_BLOCKS:
+        if cut is not None and cut.position is not None and len(scored) > tuning.FEW_BLOCKS:
             centres = block_centres(cut.position, cut.labels)[scored]
-            _, near = spatial.KDTree(centres).query(centres, k=range(2, _NEIGHBOURS + 2))
+            _, near = spatial.KDTree(centres).query(centres, k=range(2, tuning.NEIGHBOURS + 2))
             around = np.sort(score[scored][near], axis=1)
             at_least[scored] = around[:, :-1].mean(axis=1)
             at_most[scored] = around[:, 1:].mean(axis=1)
@@ -99,6 +97,9 @@ class MapErrors:
         """The finest patches of a map are too small to have a correlation."""
         return math.nan
 
+    def spells(self, query: Query, alpha: float) -> None:
+        return None
+
     def cells_per_sample(self, query: Query) -> float:
         """Cells per independent sample, on the whole map."""
         return float(self.inflation(query)[0])
@@ -106,9 +107,9 @@ class MapErrors:
     def inflation(self, query: Query) -> Floats:
         """Cells per independent sample, in the blocks of each level."""
         if query not in self._inflations:
-            terms = self._terms.rows(query)
-            fit = slopes(self.scales.moments[:, :1], terms)[..., 0]
-            residuals = self._samples[terms[-2:]] - fit @ self._samples[terms[:-2]]
+            rows = self._terms.rows(query)
+            fit = slopes(self.scales.moments[:, :1], rows)[..., 0]
+            residuals = self._samples[rows[-2:]] - fit @ self._samples[rows[:-2]]
             x, y = (self._lagged_sums(row) / max(row @ row, 1e-300) for row in residuals)
             products = x * y * len(self._pixel) / np.where(self._pairs > 0, self._pairs, np.inf)
             found = []
@@ -125,7 +126,7 @@ class MapErrors:
         score = self.scales.of(heterogeneity.z, level).ravel()
         count = self.scales.of(self.scales.moments[-1], level).ravel()
         information = count / heterogeneity.inflation[level] - heterogeneity.n_terms
-        sound = np.isfinite(score) & (information >= _SPARE_SAMPLES)
+        sound = np.isfinite(score) & (information >= tuning.SPARE_EFFECTIVE_SAMPLES)
         return np.where(sound, score, 0), np.where(sound, information, 0)
 
     def _lagged_sums(self, values: Floats) -> Floats:

@@ -52,6 +52,9 @@ class PaperTest:
             self._verdicts[query] = verdict if is_homogeneous else self._regimes(query, verdict)
         return self._verdicts[query]
 
+    def depends(self, query: Query) -> Verdict:
+        return self.mark(query)
+
     def screen(self, query: Query, alpha: float) -> Verdict:
         """The paper's "keep" setting for PC1: homogeneity is tested at the usual level."""
         verdict = self._dependence(query, alpha)
