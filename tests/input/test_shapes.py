@@ -132,6 +132,7 @@ def test_the_groups_of_a_tree_are_joined_or_named():
 def test_a_stacked_grid_keeps_its_levels_and_other_stacks_keep_their_meaning():
     position = read_fields(GRID.stack(z=["lon", "lat"])).cells.position
     assert restacked(position).unstack("z").dims == ("lon", "lat")
+    assert len(read_fields(GRID.stack(z=["lat", "lon"]).reset_index("z")).cells) == 12
     assert_reads_as(GRID.stack(z=["time", "lat"]), GRID)
     assert not read_fields(GRID.stack(sample=DIMS)).steps.ordered
 

@@ -55,9 +55,7 @@ def mended_as_told(ds, message):
     """Run the first fix in the refusal, as a user would paste it."""
     with pytest.raises(xhccd.InputError, match=message) as caught:
         checked(ds)
-    fix = re.search(
-        r"(?:with|or) (ds\[.*?)(?: \(command|, or declare|\. To use)", str(caught.value)
-    )
+    fix = re.search(r"(?:with|or) (ds\[.*?)(?: \(command|\. To use)", str(caught.value))
     exec(fix[1], {"ds": ds, "np": np})
     return checked(ds)
 
@@ -70,6 +68,7 @@ TOTALS = {
     "heat flux of both signs": (sunshine() - 100 + 30 * noise(2), 24, 0, ACCUM),
     "noise of both signs": (noise(memory=0.5), 24, 0, ACCUM),
     "buckets of three hours": (rain(), 3, 0, {"name": "APCP_surface"}),
+    "buckets of four hours, unlabelled": (rain(), 4, 0, {}),
     "buckets of six hours": (rain(), 6, 0, {"cell_methods": "time: sum"}),
     "since the run began": (rain(), 960, 0, {"description": "ACCUMULATED TOTAL PRECIPITATION"}),
     "both signs since the run began": (noise(), 960, 0, {"description": "ACCUMULATED FLUX"}),
@@ -102,9 +101,16 @@ def test_a_lazy_total_stays_lazy_and_no_amount_spans_a_gap():
     np.testing.assert_allclose(array[0], expected, atol=1e-9)
 
 
-def test_an_unlabelled_total_of_a_whole_run_is_refused_with_a_fix():
-    fields = mended_as_told(dataset(rain().cumsum(axis=0)), "accumulated")
-    np.testing.assert_allclose(fields.arrays[0][0, 1:], rain()[1:], atol=1e-9)
+@pytest.mark.parametrize("period", [960, 365, 30])
+def test_an_unlabelled_total_of_many_days_is_refused_with_a_fix(period):
+    fields = mended_as_told(dataset(summed(rain(), period)), "accumulated")
+    within = np.arange(960) % period > 0
+    np.testing.assert_allclose(fields.arrays[0][0, within], rain()[within], atol=1e-9)
+
+
+def spell_lengths(holds):
+    count = holds.cumsum(axis=0)
+    return count - np.maximum.accumulate(count * ~holds, axis=0)
 
 
 THREE_HOURS = pd.date_range("2001", periods=960, freq="3h")
@@ -128,6 +134,8 @@ HONEST = {
     "ice that is mostly full or absent": dataset((0.5 + 2 * noise(memory=0.9)).clip(0, 1)),
     "saturated air": dataset((85 + 12 * noise()).clip(None, 100).round()),
     "a switch": dataset((noise() > 1.5).astype(float), flag_values=[0, 1]),
+    "the length of a dry spell": dataset(spell_lengths(rain() == 0)),
+    "the day of the year": dataset(np.tile(DAYS.day_of_year.values[:, None], 4)),
     "counts": dataset(np.floor(np.exp(noise()))),
     "heavy tails, rounded": dataset((noise() / noise(2)).round()),
     "a direction that does not wrap": dataset(180 + 25 * noise(), units="degrees"),
@@ -292,3 +300,10 @@ def test_the_refusal_of_collinear_variables_names_all_that_must_go():
     scope = {"ds": ds}
     exec(re.search(r"with (ds = .*) \(command", str(caught.value))[1], scope)
     assert checked(scope["ds"]).names == ("a", "b", "mass")
+
+
+@pytest.mark.parametrize(("memory", "n_warnings"), [(0, 0), (0.3, 1)])
+def test_rows_without_a_time_are_doubted_if_they_follow_on(memory, n_warnings):
+    table = pd.DataFrame(noise(memory=memory), columns=list("abcd"))
+    warnings = [note for note in checked(table).notes if level_of(note) is Level.WARNING]
+    assert sum("not independent samples" in note for note in warnings) == n_warnings

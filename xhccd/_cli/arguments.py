@@ -94,6 +94,14 @@ def _discover_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="do not look for codes, running totals, angles or classes in these variables",
     )
+    add(
+        "--accumulated",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="these variables are running totals",
+    )
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="of a table's dates, if it is unclear")
     add("--decimal", choices=[".", ","], metavar="MARK", help="of a table's numbers, if unclear")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")

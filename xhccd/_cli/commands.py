@@ -80,11 +80,13 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
 def read_input(arguments: Namespace, stack: ExitStack) -> Data:
     """Open and combine the files, and apply the options that select or clean their values."""
     data = without_codes(select(_read(arguments, stack), arguments.sel), arguments.missing)
-    for name in (*arguments.as_is, *arguments.exclude):
+    for name in (*arguments.as_is, *arguments.accumulated, *arguments.exclude):
         if name not in data:
             raise unknown("variable", name, data)
     for name in arguments.as_is:
         data[name] = data[name].assign_attrs({AS_IS: 1})
+    for name in arguments.accumulated:
+        data[name] = data[name].assign_attrs(description="accumulated")
     for name in {*arguments.exclude} - {arguments.mask}:
         del data[name]
     return data

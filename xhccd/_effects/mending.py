@@ -14,7 +14,8 @@ from xhccd._anomalies.report import check_values
 from xhccd._effects.slopes import Slopes
 from xhccd._errors import InputError, listing
 from xhccd._input import Fields, pair_steps
-from xhccd._input.values import Sample, check_sample
+from xhccd._input.sample import Sample
+from xhccd._input.values import check_sample
 from xhccd._notes import Level, in_words, level_of, warning
 from xhccd._passes.bricks import Brick
 from xhccd._probe.needs import MIN_STEPS, Mends, find_mends

@@ -42,7 +42,8 @@ MESH_NAMES = (
     r"(_?(id|name))?|ncol|values|rgrid|lndgrid|nod2"
 )
 _NAMES = {
-    Role.TIME: r"t|\w*times?|time_\w+|(date|hour|day|week|month|year|step)s?|lead",
+    Role.TIME: r"t|\w*times?|time_\w+|(date|hour|day|week|month|year|step)s?|lead"
+    r"|(\w*_)?time_?stamp\w*|\w+_date|date_(start|end|utc)|yyyymm\w*",
     Role.SAMPLE: r"(ens|ensemble)(_?members?)?|(member|sample|run|replicate|draw|trial)s?(_id)?"
     r"|number|reali[sz]ations?",
     Role.Y: rf"{LATITUDE}|n?[yj]|y[cthq]|[rn]lat|rows?|south_north|northing|eta_rho|yt_ocean",
@@ -192,7 +193,8 @@ def detect_role(data: xr.Dataset, dim: Hashable) -> Role:
         return Role.TIME
     role = _STANDARD_NAMES.get(str(attrs.get("standard_name")))
     role = role or _CF_AXES.get(str(attrs.get("axis")).upper()) or role_by_name(dim)
-    if role in (Role.TIME, Role.SAMPLE, Role.LEVEL):
+    # A bare "z" is also what xarray's manual calls a stacked grid.
+    if role in (Role.TIME, Role.SAMPLE, Role.LEVEL) and (dim != "z" or coordinate is not None):
         return role
 
     latitude, longitude = (

@@ -55,7 +55,7 @@ def check_codes(fields: Fields, sample: Sample) -> list[str]:
         one
         for one, other in itertools.permutations(suspects, 2)
         if one.name != other.name
-        and one.points.mean() <= _RARE
+        and (one.points.mean() <= _RARE or one.value == 0)
         and 2 * (one.points & other.points).sum() > (one.points | other.points).sum()
     ]
     for suspect in [each for each in suspects if each.certain] + shared:

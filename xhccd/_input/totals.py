@@ -31,7 +31,7 @@ _LEAST_CHANGES = 50
 # A total falls only by the rounding of its packing: by less than this share of what it rises.
 _NOISE = 0.01
 # Sunshine in a few steps a day can rise all day and drop at once. With this many it cannot.
-_STEPS_WITHOUT_HINT = 8
+_LONG_PERIOD = 8
 # A sum of p changes of either sign is sqrt(p) times one of them, so that a restart from four steps
 # jumps 2.2 times as far as any other step, and leaves half of the value.
 _JUMP, _LEFT = 1.6, 0.7
@@ -85,23 +85,26 @@ def find_total(name: str, attrs: Mapping[Any, Any], changes: Changes, steps: Ste
     only_grows = falls.sum() < _NOISE * rises.sum()
     if not only_grows and (periodic := _periodic(changes, change, steps, hinted)):
         return periodic
-    if hinted and len(rises):
-        largest_fall = rises.mean() / 10
-        fell = change < -largest_fall
-        emptied = np.abs(changes.after[fell]) < np.abs(changes.before[fell]) / 2
-        seldom = len(falls) < _MOST_FALLS * (len(rises) + len(falls))
-        if only_grows or (seldom and fell.any() and emptied.mean() > 0.9):
-            since = "its last restart" if fell.any() else "the start of the run"
-            return Total(since, never, np.copysign(largest_fall, changes.after.sum()))
-        if ("accum" in described or steps.lead) and _wanders_from_zero(changes, len(steps)):
-            return Total("the start of the run", never)
-    elif only_grows and _looks_summed(changes, change):
-        assert steps.position is not None
+    if not len(rises):
+        return None
+    largest_fall = rises.mean() / 10
+    fell = change < -largest_fall
+    emptied = np.abs(changes.after[fell]) < np.abs(changes.before[fell]) / 2
+    seldom = len(falls) < _MOST_FALLS * (len(rises) + len(falls))
+    restarts = seldom and fell.any() and emptied.mean() > 0.9
+    if hinted and (only_grows or restarts):
+        since = "its last restart" if fell.any() else "the start of the run"
+        return Total(since, never, np.copysign(largest_fall, changes.after.sum()))
+    if hinted and ("accum" in described or steps.lead) and _wanders_from_zero(changes, len(steps)):
+        return Total("the start of the run", never)
+    # Without a hint, a total must also never sink a little, as snow does when it settles.
+    clean = restarts and np.count_nonzero(change[~fell] < 0) <= _NOISE * len(rises)
+    if not hinted and (only_grows or clean) and _looks_summed(changes, change[~fell]):
         raise InputError(
-            f"{name!r} starts from zero and only grows, as if it were accumulated since the start "
-            f"of a run. Take each step's amount with ds[{name!r}] = ds[{name!r}].diff("
-            f"{steps.position.dims[0]!r}), or declare it with ds[{name!r}].attrs['long_name'] = "
-            f"'accumulated'. {way_out(name)}"
+            f"{name!r} starts from zero and only grows{' between restarts' * bool(fell.any())}, as "
+            "if it were accumulated. To use the amount of each step, declare it with "
+            f"ds[{name!r}].attrs['long_name'] = 'accumulated' (command line: --accumulated "
+            f"{name}). {way_out(name)}"
         )
     return None
 
@@ -109,11 +112,11 @@ def find_total(name: str, attrs: Mapping[Any, Any], changes: Changes, steps: Ste
 def _periodic(changes: Changes, change: Any, steps: Steps, hinted: bool) -> Total | None:
     """Look for a restart at the same step of each day, part of a day, or forecast."""
     for slot, period, since in _periods(steps):
-        short, at = period < _STEPS_WITHOUT_HINT, slot[changes.step]
-        first = None if short and not hinted else _restart_slot(changes, change, at, period, hinted)
+        at = slot[changes.step]
+        first = _restart_slot(changes, change, at, period, hinted)
         if first is None or _runs_on(changes, at == first):
             continue
-        if not (short and _is_a_daily_cycle(changes, change, at != first)):
+        if not (period < _LONG_PERIOD and _is_a_daily_cycle(changes, change, at != first)):
             return Total(_restart_in_words(since, slot == first, steps), slot == first)
     return None
 
@@ -159,7 +162,7 @@ def _periods(steps: Steps) -> Iterator[tuple[Indices, int, str]]:
     if steps.forecast_step is not None:
         yield steps.forecast_step, int(steps.forecast_step.max()) + 1, "each forecast"
     per_day = steps.per_day
-    for hours in (24, 12, 6, 3, 1) if per_day > 1 else ():
+    for hours in (24, 12, 8, 6, 4, 3, 2, 1) if per_day > 1 else ():
         period, odd = divmod(per_day * hours, 24)
         if period > 1 and not odd:
             yield (
@@ -188,5 +191,6 @@ def _wanders_from_zero(changes: Changes, n_steps: int) -> bool:
 def _looks_summed(changes: Changes, change: Any) -> bool:
     """Unlike a counter or a rising concentration, a sum starts near zero and grows unevenly."""
     size = np.abs(changes.before)
-    uneven = np.abs(np.diff(change)).mean() > change.mean() / 20
+    rises = change[change > 0]
+    uneven = np.abs(np.diff(rises)).sum() > rises.sum() / 20
     return bool(uneven and size.min() < size.max() / 20 and len(change) >= 4 * _LEAST_CHANGES)

@@ -9,23 +9,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xhccd._arrays import Floats, Indices
 from xhccd._errors import InputError, listing
 from xhccd._input.angles import full_turn, unwrap
+from xhccd._input.axes import role_by_name
 from xhccd._input.codes import check_codes
 from xhccd._input.fields import Fields
 from xhccd._input.forecasts import start_functions, without_climatology
 from xhccd._input.missing import allowed_values
 from xhccd._input.sample import AS_IS, Changes, Sample, way_out
 from xhccd._input.totals import find_total
-from xhccd._notes import mend
+from xhccd._notes import mend, warning
 
 # A combination is exact if it varies by less than this share of a typical change from one value
 # to the next. Rounding to float32 or packing into 16 bits leaves about a tenth of that.
 EXACT = 2e-3
 # Samples that are looked at, and how many each variable needs for an exact fit to be no accident.
 MAX_ROWS, ROWS_PER_VARIABLE = 2048, 3
+# Independent rows exceed this many standard errors of their rank autocorrelation once in 30,000.
+_ORDER_ERRORS, _SORTED = 4, 0.999
 
 
 def check_sample(fields: Fields, sample: Sample, *, anomalies: bool) -> Fields:
@@ -39,6 +43,7 @@ def check_sample(fields: Fields, sample: Sample, *, anomalies: bool) -> Fields:
     for i in judged:
         arrays[i] = _without_invalid(fields, i, sample.values[:, i], notes)
     notes += check_codes(fields, sample)
+    notes += _note_order(fields, sample)
     successors = sample.successors(fields.steps)
     for i in judged:
         name, attrs, values = fields.names[i], fields.attrs_of(i), sample.values[:, i]
@@ -69,6 +74,32 @@ def check_sample(fields: Fields, sample: Sample, *, anomalies: bool) -> Fields:
         return fields
     mended = fields.arrays if same else tuple(arrays)
     return replace(fields, arrays=mended, notes=(*fields.notes, *notes), checked=True)
+
+
+def _note_order(fields: Fields, sample: Sample) -> list[str]:
+    """Warn if rows that were only guessed to be independent samples follow on from each other."""
+    position = fields.steps.position
+    if fields.steps.ordered or position is None or any(map(role_by_name, position.dims)):
+        return []
+    if position.ndim > 1 or len(fields.cells) > 1:
+        return []
+    later = np.flatnonzero(np.diff(sample.steps) == 1) + 1
+    before, after = (pd.DataFrame(sample.values[rows]) for rows in (later - 1, later))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        memory = before.rank().corrwith(after.rank())
+    # Rows that are sorted by one variable are still samples.
+    ordered = (memory > _ORDER_ERRORS / np.sqrt(max(len(later), 1))) & (memory < _SORTED)
+    if not ordered.any():
+        return []
+    (dim,) = position.dims
+    return [
+        warning(
+            f"Each value of {listing(itertools.compress(fields.names, ordered))} resembles the one "
+            f"before it along {dim!r}, so these are not independent samples, and links may be "
+            f'false. If they are steps of time, pass dims={{"time": "{dim}"}} (command line: '
+            f"--time-dim {dim})."
+        )
+    ]
 
 
 def _without_invalid(fields: Fields, i: int, values: Floats, notes: list[str]) -> Any:

@@ -138,6 +138,7 @@ def _is_helper(name: Hashable, variable: xr.Variable) -> bool:
     return (
         _HELPER_NAME.fullmatch(str(name).lower()) is not None
         or is_area(name, variable)
+        or " since " in str(variable.attrs.get("units"))
         or "grid_mapping_name" in variable.attrs
         or any(is_geographic(kind, name, variable) for kind in ("latitude", "longitude"))
     )
