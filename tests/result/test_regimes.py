@@ -11,6 +11,7 @@ import xhccd
 from benchmarks.regime_cubes import adjusted_rand_index, regime_cube, signed_f1
 from tests.result import records
 from xhccd._errors import InputError
+from xhccd._result.record import NamedLink
 from xhccd._result_api import Result
 
 JUNE_TO_SEPTEMBER = np.isin(np.arange(12), (5, 6, 7, 8))[:, None]
@@ -34,7 +35,7 @@ def result_of(links, time=None, cells=None, present=None):
 def test_generated_regimes_are_recovered():
     scores = []
     for n in range(2, 6):
-        ds, truth = regime_cube(500, n, n_time=1095, shape=(14, 14))
+        ds, truth = regime_cube(10_000, n, n_time=1095, shape=(14, 14))
         regimes = ds.hccd.discover().regimes().compute()
         agreement = adjusted_rand_index(truth.label, regimes.label.values)
         scores.append((regimes.sizes["regime"] == n, agreement, signed_f1(regimes, truth)))
@@ -42,7 +43,7 @@ def test_generated_regimes_are_recovered():
 
 
 def test_a_regime_can_be_analysed_on_its_own():
-    ds = xhccd.synthetic.cube(seed=500, n_time=1095, shape=(8, 8))
+    ds = xhccd.synthetic.cube(seed=10_000, n_time=1095, shape=(8, 8))
     regimes = ds.hccd.discover().regimes()
     for k in range(2):
         links = ds.hccd.discover(mask=regimes.label == k).links.query("source == 'u10'")
@@ -186,3 +187,31 @@ def test_a_regime_without_a_shape_is_not_given_one():
         "The rest of the data",
         "At scattered times",
     ]
+
+
+@pytest.mark.parametrize(("third", "expected"), [([1, 1, 1, 1, 1, 0, 0], 3), ([0.5] * 7, 2)])
+def test_a_close_regime_is_kept_and_a_blurred_edge_is_not(third, expected):
+    patterns = np.array([[0] * 7, [1] * 7, third])
+    sizes = (170, 115, 115) if expected == 3 else (150, 200, 50)
+    on = patterns.repeat(sizes, axis=0)
+    noise = 0.06 * np.random.default_rng(10_000).standard_normal(on.shape)
+    links = [
+        records.link(NamedLink("u", "p", lag, "-->"), "switching", values[:, None], own[:, None])
+        for lag, (values, own) in enumerate(zip((0.4 * on + noise).T, on.T.round(), strict=True))
+    ]
+    regimes = result_of(links, xr.DataArray(np.arange(400), dims="n")).regimes()
+    assert regimes.sizes["regime"] == expected
+
+
+def test_a_link_that_rests_is_not_in_the_graph_of_the_night():
+    day = (abs(np.arange(24) - 12) < 4)[:, None]
+    resting = records.link(records.ECHO, "steady", 0.3 * day, day)
+    regimes = result_of([switching(day), resting], HOURS).regimes()
+    assert regimes.active.values.tolist() == [[False, False], [True, True]]
+
+
+def test_a_regime_that_fills_most_of_the_data_is_still_placed():
+    on = (GRID.lat >= 9).broadcast_like(GRID).values.reshape(1, -1)
+    assert (
+        result_of([switching(on)], None, GRID).regimes().description[0].item()[:10] == "At 0°-8°N:"
+    )

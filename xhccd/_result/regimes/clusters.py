@@ -88,6 +88,22 @@ def silhouette(points: Values, weights: Values, centres: Values) -> float:
     return float(weights @ (1 - nearest / np.maximum(second, 1e-30)))
 
 
+def least_novelty(centres: Values) -> float:
+    """Give the least distance from a centre to any mixture of the others.
+
+    The blocks on the edge between regimes hold some of each, so their cluster is such a mixture.
+    """
+    from scipy.optimize import nnls
+
+    def novelty(offsets: Values) -> float:
+        # Shares that add up to s minimise s^2 d^2 + (1 - s)^2, so rescaled they minimise d.
+        target = np.append(np.zeros(offsets.shape[1]), 1)
+        shares = nnls(np.vstack([offsets.T, np.ones(len(offsets))]), target)[0]
+        return float(np.linalg.norm(shares @ offsets) / shares.sum())
+
+    return min(novelty(np.delete(centres, k, axis=0) - own) for k, own in enumerate(centres))
+
+
 def coherent_labels(
     points: Values,
     weights: Values,

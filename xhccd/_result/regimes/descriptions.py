@@ -31,6 +31,8 @@ _WHOLLY = 0.85
 _MOSTLY = 0.6
 _MOST_PHRASES = 3
 _MOST_TRAITS = 2
+# A second link is named if it differs at least this much, relative to the first. For readability.
+_TELLING = 0.25
 # Groups of steps, and of cells, that boxes are fitted to. Of more, a sample is as good.
 _MOST_GROUPS = 1000
 
@@ -79,7 +81,12 @@ def _traits(record: Record, regimes: Regimes, k: int) -> str:
         (i for i, link in enumerate(links) if link.kind != "steady"),
         key=lambda i: (not links[i].changing, -abs(here[i] - elsewhere[i])),
     )
-    told = [i for i in ranked[:_MOST_TRAITS] if links[i].changing == links[ranked[0]].changing]
+    first, contrast = ranked[0], np.abs(here - elsewhere)
+    told = [
+        i
+        for i in ranked[:_MOST_TRAITS]
+        if links[i].changing == links[first].changing and contrast[i] >= _TELLING * contrast[first]
+    ]
     return in_words(
         [
             f"{label(links[i].edge)} averages {'' if regimes.active[k, i] else 'only '}"
@@ -149,6 +156,8 @@ class _Fit:
         self.axes, self._data = axes, np.array([own, total])
         steps, cells = (np.ones(size, bool) for size in own.shape)
         self.whole = Box(steps, cells, own.sum(), total.sum())
+        # Uncut, the data already fit a large regime well, which leaves a cut less to gain.
+        self._worth = _WORTH_NAMING * min(1, 2 * (1 - own.sum() / total.sum()))
 
     def scattered_over(self) -> list[str]:
         inside, outside = self._data[0] > 0, self._data[0] < self._data[1]
@@ -157,14 +166,14 @@ class _Fit:
 
     def score(self, boxes: Sequence[Box]) -> float:
         own, total = sum(box.own for box in boxes), sum(box.total for box in boxes)
-        return 2 * own / (total + self.whole.own) - _WORTH_NAMING * sum(b.n_runs for b in boxes)
+        return 2 * own / (total + self.whole.own) - self._worth * sum(b.n_runs for b in boxes)
 
     def narrowed(self, box: Box, only: str | None = None) -> Box:
         """Cut a box down, one axis at a time, while that is worth the words."""
         wanted = box.own
 
         def score(cut: Box) -> float:
-            return 2 * cut.own / (cut.total + wanted) - _WORTH_NAMING * cut.n_runs
+            return 2 * cut.own / (cut.total + wanted) - self._worth * cut.n_runs
 
         while len(box.phrases) < _MOST_PHRASES:
             used = [axis for axis, _ in box.phrases]

@@ -19,6 +19,7 @@ from xhccd._result.regimes.clusters import (
     Values,
     coherent_labels,
     k_means,
+    least_novelty,
     means_by,
     scatter_of,
     silhouette,
@@ -27,7 +28,7 @@ from xhccd._result.regimes.clusters import (
 
 MOST_CHOSEN = 8
 """About as many as a reader can tell apart on a map."""
-# From Okabe and Ito's and Paul Tol's colour-blind-safe sets.; the first differ in lightness.
+# From Okabe and Ito's and Paul Tol's colour-blind-safe sets; the first differ in lightness.
 REGIME_COLOURS = (
     *("#56B4E9", "#D55E00", "#332288", "#E6B800", "#009E73", "#CC79A7"),
     *("#882255", "#999933", "#0072B2", "#44AA99", "#AA4499", "#117733"),
@@ -38,6 +39,9 @@ DISTINCT = 0.5
 # A regime must explain this share of the variation. On generated cubes with seeds below 300, the
 # blurred edge between two regimes explains about half of this, and the last true one twice.
 _LEAST_GAIN = 0.05
+# A regime is no mixture of the others if it differs from all mixtures by about one whole link: this
+# share of a typical strength. On the same cubes edges reach 0.8, and regimes two links apart 0.9.
+_NOVEL = 0.85
 # Blocks drawn to choose the centres from. Shares are then known to one part in a hundred.
 _SAMPLE = 2500
 # A block in which every link is a toss-up still counts this much, so that it has a weight.
@@ -88,7 +92,8 @@ def find_regimes(record: Record, n: int | None = None) -> Regimes:
     if n is not None and n > ways:
         most = "No link changes" if ways == 1 else f"The links behave in only {ways} ways"
         raise InputError(f"{most}, so there cannot be {n} regimes. Lower n, or leave it out.")
-    clusters = _choose(*sample) if n is None else k_means(*sample, n)
+    typical = float(np.median([abs(link.strength) for link in telling] or [0]))
+    clusters = _choose(*sample, typical) if n is None else k_means(*sample, n)
     return _summarise(record, grid, _label(grid, points, weights, clusters), points)
 
 
@@ -127,10 +132,12 @@ def _sample(points: Values, weights: Values) -> tuple[Values, Values]:
     return points[drawn[first]], np.bincount(same.ravel(), shares).astype(float)
 
 
-def _choose(points: Values, weights: Values) -> Clusters:
-    """Add regimes while each explains enough. Keep the most distinct set.
+def _choose(points: Values, weights: Values, typical_strength: float) -> Clusters:
+    """Add regimes while each explains enough, and keep the most distinct set.
 
-    Where no set is distinct, the last one describes the continuum best.
+    That set would merge two regimes that differ less than the others do, so a larger distinct one
+    wins if none of its regimes is a mixture. Where no set is distinct, the last one describes the
+    continuum best.
     """
     sets = [k_means(points, weights, 1)]
     for n in range(2, min(MOST_CHOSEN, len(points)) + 1):
@@ -141,7 +148,12 @@ def _choose(points: Values, weights: Values) -> Clusters:
     scores = {clusters: silhouette(points, weights, clusters.centres) for clusters in sets[1:]}
     if max(scores.values(), default=0) < DISTINCT:
         return sets[-1]
-    return max(scores, key=scores.__getitem__)
+    novel = (
+        clusters
+        for clusters, score in scores.items()
+        if score >= DISTINCT and least_novelty(clusters.centres) >= _NOVEL * typical_strength
+    )
+    return max([max(scores, key=scores.__getitem__), *novel], key=lambda each: len(each.centres))
 
 
 def _summarise(record: Record, grid: BlockGrid, labels: NDArray[Any], points: Values) -> Regimes:
@@ -168,6 +180,9 @@ def _summarise(record: Record, grid: BlockGrid, labels: NDArray[Any], points: Va
             active[:, column] = (
                 mean(strong | link.block_active & (sign * link.block_strength > 0)) > 0.5
             )
+        elif not link.block_active.all():
+            # A link rests while one of its variables is constant, as sunshine is at night.
+            active[:, column] = mean(link.block_active) > 0.5
     centres = means_by(labels, points, weights, n)
     total = scatter_of(points, weights, weights @ points)
     explained = 1 - scatter_of(points, weights, centres[labels]) / total if n > 1 else 0.0
