@@ -125,3 +125,13 @@ def test_tigramite_draws_the_arrays():
     arrays = Result(records.example()).to_tigramite()
     figure, _ = plot_graph(arrays["graph"], arrays["val_matrix"], arrays["var_names"])
     assert {"p", "t", "u"} <= set(texts(figure))
+
+
+def test_the_graph_tags_curves_reach_and_switches():
+    keys = {"curved", "cells away", "depends on"}
+    tagged, plain = (
+        set(texts(Result(record).plot.graph().figure))
+        for record in (records.physical(), records.example())
+    )
+    assert {"~", "2 @2.2", "if t"} | keys <= tagged
+    assert not keys & plain

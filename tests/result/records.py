@@ -157,6 +157,18 @@ def resampled():
     return replace(record, links=tuple(links), notes=notes)
 
 
+def physical():
+    """The example, with a link from afar, a curved one, and one that a variable switches."""
+    record = example()
+    links = list(record.links)
+    links[1] = replace(
+        links[1], varies_over=("state",), depends_on="t", state_phrase="it is on above 280 K"
+    )
+    links[3] = replace(links[3], reach=2.24)
+    links[4] = replace(links[4], linear=False)
+    return replace(record, links=tuple(links))
+
+
 def awkward():
     """A series whose names would break a careless file, page or figure."""
     first, second, third = AWKWARD_NAMES

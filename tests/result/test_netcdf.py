@@ -45,6 +45,7 @@ def with_cells(dims, **coords):
 
 
 CASES = {
+    "physical": records.physical(),
     "grid": records.example(),
     "resampled": records.resampled(),
     "awkward names": records.awkward(),

@@ -248,3 +248,39 @@ def test_each_printed_mark_and_no_other_has_a_legend(mark):
     starts = [line.split()[0] for line in repr(result).splitlines() if line]
     assert [word for word in starts if len(word) == 3 and word[1] == "-"] == [mark]
     assert f"The mark {mark} means" in words(result.explain("u", "p"))
+
+
+@pytest.mark.parametrize("show", [repr, Result._repr_html_])
+def test_reach_curves_and_switches_are_shown_only_where_they_occur(show, result):
+    text = words(show(Result(records.physical())))
+    assert "1 link comes from other cells. 1 link follows a curve." in text
+    assert "switches on and off with the state of t" in text
+    assert "It is on above 280 K." in text
+    for heading in ("reach", "response", "depends on"):
+        assert text.count(heading) == 2, "once in the table and once in the legend"
+        assert heading not in show(result)
+
+
+def test_explain_tells_of_reach_and_curves():
+    result = Result(records.physical())
+    assert "It comes mostly from 2.2 cells away." in words(result.explain("u", "t", 2))
+    assert "The response is curved." in words(result.explain("p", "t", 0))
+
+
+def test_a_finding_that_the_resamples_doubt_says_so():
+    text = words(Result(records.resampled()))
+    assert "At least 90% of the resamples have 4 of the 5 links." in text
+    assert "In doubt: only 62% agree on its mark and 80% agree on whether it changes." in text
+    assert text.count("In doubt") == 1
+
+
+def test_a_strong_link_in_a_sliver_of_the_data_does_not_lead():
+    sliver = replace(records.monsoon(), strength=0.8, active_fraction=0.02)
+    text = repr(Result(records.record_of([sliver, records.dipole()], records.example().blocks)))
+    assert text.index("- u --> t") < text.index("- u --> p")
+
+
+def test_a_link_that_rests_at_night_is_not_called_steady_throughout():
+    link = records.link(records.MONSOON, active_fraction=0.5)
+    result = Result(records.record_of([link], records.example().blocks))
+    assert "steady in the 50% of the data where both variables vary" in words(result)

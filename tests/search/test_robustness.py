@@ -202,7 +202,7 @@ def test_many_switching_links_give_a_bounded_list_of_states():
         *({link} for link in links),
         *({links[i] for i in off} for off in seen[:16]),
     ]
-    assert noted(found, "7 are absent from part of the data") == set()
+    assert noted(found, "Too many links come and go") == set()
 
 
 def test_costly_reruns_are_skipped_with_a_note(monkeypatch):

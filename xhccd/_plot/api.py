@@ -50,7 +50,8 @@ class ResultPlot:
 
         Numbers are lags, width is strength, and dashes mean a negative link. The ends of a line
         show its mark: an arrowhead, a circle for "unknown" or a cross for "conflicting". After
-        ``resamples=``, a line or a mark is pale if its confidence is under 90%.
+        ``resamples=``, a line or a mark is pale if its confidence is under 90%. On a line, "~"
+        means a curved response, "@2" a source two cells away, and "if sm" that ``sm`` switches it.
 
         Parameters
         ----------

@@ -31,6 +31,7 @@ from xhccd._plot.style import (
 from xhccd._result.links import changing_links
 from xhccd._result.record import CONFIDENT, LinkRecord, NamedLink, Record
 from xhccd._result.summary import leading_links
+from xhccd._result.wording import short
 
 Curve = NDArray[np.complex128]
 
@@ -102,7 +103,7 @@ def _strokes(links: Sequence[LinkRecord], nodes: dict[str, complex], radius: flo
     pairs: dict[tuple[str, ...], dict[Any, list[LinkRecord]]] = defaultdict(dict)
     for link in sorted(links, key=lambda link: link.edge.lag):
         source, target, lag, mark = link.edge
-        plain = (source, mark, lag == 0, link.strength < 0, *_doubts(link))
+        plain = (source, mark, lag == 0, link.strength < 0, *_doubts(link), _tags(link))
         look = link.edge if link.changing else plain
         pairs[tuple(sorted((source, target)))].setdefault(look, []).append(link)
 
@@ -123,6 +124,13 @@ def _strokes(links: Sequence[LinkRecord], nodes: dict[str, complex], radius: flo
 def _doubts(link: LinkRecord) -> tuple[bool, bool]:
     """Tell whether the resamples leave the link in doubt, and its mark."""
     return link.confidence < CONFIDENT, min(link.confidence, link.mark_confidence) < CONFIDENT
+
+
+def _tags(link: LinkRecord) -> str:
+    """Give the signs for a curved response, a distant source and a switch, which a key explains."""
+    reach = f"@{short(link.reach)}" if link.reach else ""
+    switch = f"if {link.depends_on}" if link.depends_on else ""
+    return " ".join(filter(None, ["" if link.linear else "~", reach, switch]))
 
 
 def _chord(start: complex, end: complex, offset: float, n_nodes: int, n_lines: int) -> Curve:
@@ -225,11 +233,11 @@ def _draw_mark(ax: Axes, curve: Curve, mark: str, colour: str, size: float, laye
 
 
 def _label_lags(ax: Axes, strokes: list[Stroke], scale: float) -> None:
-    """Write each lag on its line, where other lines and labels are furthest away."""
+    """Write each lag and tag on its line, where other lines and labels are furthest away."""
     placed: list[complex] = []
     for stroke in reversed(strokes):
-        edge = stroke.links[0].edge
-        if edge.lag == 0:
+        lags = ",".join(str(link.edge.lag) for link in stroke.links if link.edge.lag)
+        if not (text := f"{lags} {_tags(stroke.links[0])}".strip()):
             continue
         shares = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)
         spots = stroke.curve[[int(share * len(stroke.curve)) for share in shares]]
@@ -242,13 +250,14 @@ def _label_lags(ax: Axes, strokes: list[Stroke], scale: float) -> None:
         ax.text(
             placed[-1].real,
             placed[-1].imag,
-            ",".join(str(link.edge.lag) for link in stroke.links),
+            text,
             ha="center",
             va="center_baseline",
             size=SMALL * scale,
             color=INK,
             bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0},
             zorder=4,
+            parse_math=False,
         )
 
 
@@ -275,12 +284,17 @@ def symbols(links: Sequence[LinkRecord]) -> list[Line2D]:
     """Explain those of the dashes, marks, pale lines and numbers that occur."""
     ends = {end for link in links for end in link.edge.mark}
     alone: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 5}
+
+    def written(formula: str) -> dict[str, Any]:
+        return {"marker": f"${formula}$", "linestyle": "", "markeredgewidth": 0, "color": INK}
+
     offered: list[tuple[bool, str, dict[str, Any]]] = [
         (
             any(link.strength < 0 and link.kind != "reversing" for link in links),
             "negative",
             {"linestyle": DASHES},
         ),
+        (">" in ends, "points at the effect", {"marker": ">", "markersize": 5, "linestyle": ""}),
         ("o" in ends, "direction unknown", {"marker": "o", **alone}),
         ("x" in ends, "evidence both ways", {"marker": "x", **alone}),
         (
@@ -288,10 +302,9 @@ def symbols(links: Sequence[LinkRecord]) -> list[Line2D]:
             f"pale: confidence < {CONFIDENT:.0%}",
             {"color": paler(UNCHANGING)},
         ),
-        (
-            any(link.edge.lag for link in links),
-            "lag, if not 0",
-            {"marker": "$1$", "linestyle": "", "markeredgewidth": 0, "color": INK},
-        ),
+        (any(link.edge.lag for link in links), "lag, if not 0", written("1")),
+        (not all(link.linear for link in links), "curved", written(r"\sim")),
+        (any(link.reach for link in links), "cells away", written("@")),
+        (any(link.depends_on for link in links), "depends on", written(r"\mathrm{if}")),
     ]
     return [entry(label, **style) for occurs, label, style in offered if occurs]

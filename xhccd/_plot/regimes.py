@@ -47,6 +47,7 @@ from xhccd._result.wording import percent
 
 WIDTH = 10.0
 GRAPHS_IN_ROW = 5
+KEYS_IN_ROW = 7
 GRAPH_INCHES = 1.9
 MOST_BINS = 240
 PERIODS = {"season": "year", "hour": "day", None: "record"}
@@ -72,7 +73,7 @@ def draw_regimes(record: Record, n: int | None) -> Figure:
     graph_height = (side if len(record.variables) > 2 else 0.4 * side) + 0.9
     grid, map_height = _map_grid(surface, len(maps), timed)
     below = timed and len(maps) > 1 and grid[1] == len(maps)
-    heights = [map_height, *[1.6] * below, rows * graph_height, 0.3]
+    heights = [map_height, *[1.6] * below, rows * graph_height, 0.5]
     figure = plt.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
     panels = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
     *top, for_graphs, for_key = panels[:, 0]
@@ -91,7 +92,8 @@ def draw_regimes(record: Record, n: int | None) -> Figure:
         _draw_shares(for_shares.subplots(), blocks, regimes, by)
     key = _draw_graphs(for_graphs, (rows, columns), record, regimes) + key
     if key:
-        for_key.legend(handles=key, loc="center", ncols=len(key), fontsize=SMALL, frameon=False)
+        in_line = math.ceil(len(key) / math.ceil(len(key) / KEYS_IN_ROW))
+        for_key.legend(handles=key, loc="center", ncols=in_line, fontsize=SMALL, frameon=False)
     return figure
 
 
@@ -270,14 +272,22 @@ def _draw_graphs(
     panel: SubFigure, grid: tuple[int, int], record: Record, regimes: Regimes
 ) -> list[Any]:
     # Nearly every variable has a memory, and loops that are the same in each graph only crowd it.
-    shown = [i for i, k in enumerate(record.links) if k.changing or k.edge.source != k.edge.target]
+    common = [
+        not link.changing and bool(active.all())
+        for link, active in zip(record.links, regimes.active.T, strict=True)
+    ]
+    shown = [
+        i
+        for i, link in enumerate(record.links)
+        if link.changing or link.edge.source != link.edge.target
+    ]
     drawn: list[LinkRecord] = []
     letters = int(16 * min(WIDTH / grid[1], 4))
     extents = [textwrap.fill(each.extent, letters) for each in describe_regimes(record, regimes)]
     for k, (extent, colour) in enumerate(zip(extents, REGIME_COLOURS, strict=False)):
         links = {i: _within(record.links[i], regimes.strength[k, i]) for i in shown}
-        active = [link for i, link in links.items() if regimes.active[k, i]]
-        colours = {link.edge: colour if link.changing else SAME_EVERYWHERE for link in active}
+        active = [i for i in shown if regimes.active[k, i]]
+        colours = {links[i].edge: SAME_EVERYWHERE if common[i] else colour for i in active}
         ax = panel.add_subplot(*grid, k + 1)
         draw_links(ax, record.variables, list(links.values()), colours, paler(paler(colour)))
         badge = {"boxstyle": "round,pad=0.3", "facecolor": colour, "linewidth": 0}
@@ -293,9 +303,9 @@ def _draw_graphs(
             "parse_math": False,
         }
         ax.text(0.5, 0, extent, transform=ax.transAxes, color=INK, **below)
-        drawn += active
+        drawn += [links[i] for i in active]
     steady = [entry("in every regime", color=SAME_EVERYWHERE)]
-    return steady * any(not link.changing for link in drawn) + symbols(drawn)
+    return steady * any(common[i] for i in shown) + symbols(drawn)
 
 
 def _within(link: LinkRecord, strength: float) -> LinkRecord:

@@ -11,9 +11,9 @@ import pandas as pd
 
 from xhccd._errors import InputError
 from xhccd._result.legend import mark_meaning
-from xhccd._result.links import check_names, find_link, fits, label, tested_link
+from xhccd._result.links import check_names, find_link, fits, tested_link
 from xhccd._result.record import LinkRecord, NamedLink, Record, TestRecord
-from xhccd._result.summary import behaviour
+from xhccd._result.summary import account_of
 from xhccd._result.wording import count, p_text, percent, signed, text_table, wrapped
 
 MOST_ROWS = 25
@@ -82,7 +82,7 @@ def explain(record: Record, source: str, target: str, lag: int | None) -> Explan
         pair = f"{_node(source, lag)} and {_node(target, 0)}"
         verdict = f"No link was found between {pair}. {_why_absent(record, tests, lag)}"
     else:
-        verdict = f"{label(link.edge)} {behaviour(link)}. {_why_present(tests)}"
+        verdict = f"{account_of(link)} {_why_present(tests)}"
     paragraphs = [verdict, *([_mark(link), _confidence(link)] if link else [])]
     lines = [*map(wrapped, filter(None, paragraphs)), *_table(tests)]
     implications = _implications(record, set(own))

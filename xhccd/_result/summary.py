@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,14 +14,19 @@ from xhccd._result.legend import legend
 from xhccd._result.links import changing_links, label
 from xhccd._result.record import COLUMNS, CONFIDENT, LinkRecord, Record
 from xhccd._result.regimes import describe_regimes, find_regimes
-from xhccd._result.wording import count, percent, signed, text_table, wrapped
+from xhccd._result.wording import count, percent, short, signed, text_table, wrapped
 
 MOST_DESCRIBED = 3
 """Links that get a sentence of their own."""
 MOST_ROWS = 20
 OPPOSITE_SHARE = 0.1
 """Active blocks of the opposite sign are mentioned above this share. Fewer may be specks."""
-CARRIERS = {"time": "over time", "season": "with season", "space": "with place"}
+CARRIERS = {
+    "time": "over time",
+    "season": "with season",
+    "space": "with place",
+    "hour": "with the time of day",
+}
 NOTE_HEADINGS = {
     Level.WARNING: "What may make this wrong",
     Level.MEND: "What was adjusted for",
@@ -59,7 +65,7 @@ def story_of(record: Record) -> Story:
     return Story(
         setup=setup(record),
         headline=headline,
-        findings=[f"{label(link.edge)} {behaviour(link)}." for link in _main_links(record)],
+        findings=[_finding(link) for link in _main_links(record)],
         regimes_headline=(
             f"{len(regimes)} causal regimes account for {percent(regimes.explained)} of the "
             f"variation in the changing links.{blurred}"
@@ -67,7 +73,7 @@ def story_of(record: Record) -> Story:
         regimes=[(percent(share), str(text)) for share, text in described if len(regimes) > 1],
         links=record.links[:MOST_ROWS],
         n_left_out=len(record.links[MOST_ROWS:]),
-        legend=legend(record.links),
+        legend=legend(record.links, _shown_columns(record.links[:MOST_ROWS])),
         notes=notes,
     )
 
@@ -99,14 +105,65 @@ def _headline(record: Record) -> str:
             f"Cause and effect are told apart in {known} of the {len(marks)} links between "
             "different variables."
         )
+    for number, singular, plural in (
+        (
+            sum(link.reach > 0 for link in record.links),
+            "comes from other cells",
+            "come from other cells",
+        ),
+        (sum(not link.linear for link in record.links), "follows a curve", "follow a curve"),
+    ):
+        if number:
+            sentences.append(f"{count(number, 'link')} {singular if number == 1 else plural}.")
+    if not all(math.isnan(link.confidence) for link in record.links):
+        n_sure = sum(link.confidence >= CONFIDENT for link in record.links)
+        sentences.append(
+            f"At least {CONFIDENT:.0%} of the resamples have {n_sure or 'none'} of the "
+            f"{count(len(record.links), 'link')}."
+        )
     return " ".join(sentences)
 
 
 def _main_links(record: Record) -> list[LinkRecord]:
-    """The changing links, or else those between variables; any in doubt go last."""
-    between = [link for link in record.links if link.edge.source != link.edge.target]
-    links = leading_links(changing_links(record)) or between
-    return sorted(links, key=lambda link: link.confidence < CONFIDENT)[:MOST_DESCRIBED]
+    """The changing links, or else those between variables; any in doubt go last.
+
+    A link that a named variable switches leads. Then come those that account for most variance,
+    since the strongest may be active in only a sliver of the data.
+    """
+
+    def rank(link: LinkRecord) -> tuple[bool, bool, bool, float]:
+        own = link.edge.source == link.edge.target
+        variance = np.nan_to_num(link.strength**2 * link.active_fraction)
+        return link.confidence < CONFIDENT, own, not link.depends_on, -float(variance)
+
+    between = [link for link in record.links if link.edge.source != link.edge.target or link.reach]
+    return sorted(changing_links(record) or between, key=rank)[:MOST_DESCRIBED]
+
+
+def _finding(link: LinkRecord) -> str:
+    doubts = [
+        words.format(percent(share))
+        for words, share in (
+            ("{} of the resamples have the link", link.confidence),
+            ("{} agree on its mark", link.mark_confidence),
+            ("{} agree on whether it changes", link.kind_confidence),
+        )
+        if share < CONFIDENT
+    ]
+    return account_of(link) + (f" In doubt: only {in_words(doubts)}." if doubts else "")
+
+
+def account_of(link: LinkRecord) -> str:
+    """Say in whole sentences what a link does."""
+    sentences = [f"{label(link.edge)} {_behaviour(link)}."]
+    if link.state_phrase:
+        sentences.append(f"{link.state_phrase[0].upper()}{link.state_phrase[1:]}.")
+    if not link.linear:
+        sentences.append("The response is curved.")
+    if link.reach:
+        cells = "cell" if short(link.reach) == "1" else "cells"
+        sentences.append(f"It comes mostly from {short(link.reach)} {cells} away.")
+    return " ".join(sentences)
 
 
 def leading_links(links: Sequence[LinkRecord]) -> list[LinkRecord]:
@@ -128,9 +185,12 @@ def _has_both_signs(link: LinkRecord) -> bool:
     return bool(np.count_nonzero(active * link.strength < 0) > OPPOSITE_SHARE * active.size)
 
 
-def behaviour(link: LinkRecord) -> str:
+def _behaviour(link: LinkRecord) -> str:
     """Say what a link does, as the predicate of a sentence."""
-    carriers = in_words([CARRIERS.get(name, f"with {name}") for name in link.varies_over])
+    words = CARRIERS | (
+        {"state": f"with the state of {link.depends_on}"} if link.depends_on else {}
+    )
+    carriers = in_words([words.get(name, f"with {name}") for name in link.varies_over])
     how = f" {carriers}" if carriers else ""
     if link.kind == "switching":
         caution = "; its indicator also shows the opposite sign" if _has_both_signs(link) else ""
@@ -141,16 +201,20 @@ def behaviour(link: LinkRecord) -> str:
     if link.kind == "reversing":
         typical = " or ".join(map(signed, typical_strengths(link)))
         return f"reverses sign{how}: its strength is typically {typical}"
+    # Any other link is inactive only while one of its variables is constant.
+    where = f" in the {percent(link.active_fraction)} of the data where both variables vary"
+    where *= link.active_fraction < 1
     if link.kind == "varying":
         return (
-            f"varies in strength{how}, around {signed(link.strength)}, and was not found to vanish"
+            f"varies in strength{how}, around {signed(link.strength)}, and was not found to "
+            f"vanish{where}"
         )
-    return f"is steady, with strength {signed(link.strength)}"
+    return f"is steady{where}, with strength {signed(link.strength)}"
 
 
 def table(links: Sequence[LinkRecord]) -> tuple[list[list[str]], list[bool]]:
     """Give the headings and a row for each link, and which of the columns hold numbers."""
-    shown = {name: column for name, column in COLUMNS.items() if _tells(name, links)}
+    shown = {name: COLUMNS[name] for name in _shown_columns(links)}
     rows = [["link", "lag", *(column.heading for column in shown.values())]]
     for link in links:
         cells = {name: column.shown(getattr(link, name)) for name, column in shown.items()}
@@ -158,6 +222,10 @@ def table(links: Sequence[LinkRecord]) -> tuple[list[list[str]], list[bool]]:
         source, target, lag, mark = link.edge
         rows.append([f"{source} {mark} {target}", str(lag), *cells.values()])
     return rows, [False, True, *(column.hint in (int, float) for column in shown.values())]
+
+
+def _shown_columns(links: Sequence[LinkRecord]) -> list[str]:
+    return [name for name in COLUMNS if _tells(name, links)]
 
 
 def _tells(name: str, links: Sequence[LinkRecord]) -> bool:

@@ -94,8 +94,8 @@ def _sample_states(
     states = [frozenset(), *(frozenset({link}) for link in links), *commonest]
     return states, [
         LinkNote(
-            f"Of the changing links, {len(links)} are absent from part of the data: too many to "
-            "list every combination. `states` has the one with all links on, each with one link "
-            f"off, and the {len(commonest)} commonest others."
+            "Too many links come and go to list every combination. `states` has the one with all "
+            f"links on, each with one link off, and the {len(commonest)} commonest others. "
+            "`regimes()` sums them up."
         )
     ]
