@@ -115,6 +115,9 @@ class MarkedTest(Protocol):
     def implies(self, off: Sequence[Query], then: Query) -> bool:
         """Test whether `then` is independent wherever all the regimes in `off` are."""
 
+    def excludes(self, one: Query, other: Query) -> bool:
+        """Test whether each of two regimes is off wherever the other is on."""
+
 
 class Where(NamedTuple):
     """The part of the data in which some changing dependences are on, and others off."""

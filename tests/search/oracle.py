@@ -92,6 +92,9 @@ class Oracle:
     def implies(self, off, then):
         return set.intersection(*map(self.independent_in, off)) <= self.independent_in(then)
 
+    def excludes(self, one, other):
+        return self.independent_in(one) | self.independent_in(other) == set(self.graphs)
+
     def observed_states(self, queries):
         seen = (
             frozenset(i for i, query in enumerate(queries) if off in self.independent_in(query))

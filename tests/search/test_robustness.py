@@ -49,6 +49,9 @@ class Arbitrary:
     def implies(self, off, then):
         return random.Random(repr((self.seed, off, then))).random() < 0.3
 
+    def excludes(self, one, other):
+        return random.Random(repr((self.seed, one, other))).random() < 0.1
+
 
 def discover(oracle, method="pc-stable", **options):
     search = Search(method, oracle.model.n_variables, 0, oracle.tau_max, 0.01)

@@ -38,7 +38,6 @@ class CalibratedTest:
         self._seasons = Seasons(errors.scales)
         self._pooled = cache(errors.pooled)
         self._overall_verdicts: dict[Query, Verdict] = {}
-        self._verdicts: dict[Query, Verdict] = {}
         self._regimes: dict[Query, OnOff | Spells] = {}
 
     def depends(self, query: Query) -> Verdict:
@@ -48,11 +47,6 @@ class CalibratedTest:
         return self.mark(query)
 
     def mark(self, query: Query) -> Verdict:
-        if query not in self._verdicts:
-            self._verdicts[query] = self._marked_test(query)
-        return self._verdicts[query]
-
-    def _marked_test(self, query: Query) -> Verdict:
         heterogeneity = self.errors.heterogeneity(query)
         overall = self._refined(query, heterogeneity)
         dependent = overall.outcome is Outcome.DEPENDENT
@@ -129,6 +123,8 @@ class CalibratedTest:
         faded = fading(on_off, log_ratio, directed=query.link.lag > 0)
         kind = kind_of(on_off, self._floor, faded)
         claims_more = kind.changing or overall.outcome is Outcome.INDEPENDENT
+        if overall.outcome is Outcome.INDEPENDENT and self._could_be_edges(query, overall, on_off):
+            return overall
         if claims_more and not self._holds_in_finest_blocks(query, on_off):
             return overall
 
@@ -146,9 +142,13 @@ class CalibratedTest:
             chance_off=chance_off(on_off, faded) if kind is Kind.VARYING else 0.0,
         )
 
+    def _could_be_edges(self, query: Query, overall: Verdict, on_off: OnOff) -> bool:
+        """A block in which other links switch shows what pooling does: a dependence that is none."""
+        artefact = self._pooled(query).z - math.atanh(overall.strength)
+        return not on_off.reverses and on_off.on.mean < tuning.EDGE_FACTOR * on_off.sign * artefact
+
     def _holds_in_finest_blocks(self, query: Query, on_off: OnOff) -> bool:
-        where = self.errors.scales.blocks_of(on_off.on.chosen, on_off.on.parts.level)
-        seen = on_off.sign * self.errors.finest_block_mean(query, where)
+        seen = on_off.sign * self.errors.finest_block_mean(query, on_off.on_blocks)
         least, most = (share * math.tanh(on_off.on.mean) for share in tuning.FINEST_SHARES)
         return not seen < min(max(tuning.FINEST_ERRORS * on_off.on.error, least), most)
 
@@ -187,6 +187,10 @@ class CalibratedTest:
     def implies(self, off: Sequence[Query], then: Query) -> bool:
         where: Bools = np.logical_and.reduce([self._regimes[query].off_blocks for query in off])
         return self._regimes[then].is_off_in(where, self._floor)
+
+    def excludes(self, one: Query, other: Query) -> bool:
+        pair = self._regimes[one], self._regimes[other]
+        return all(a.is_off_in(b.on_blocks, self._floor) for a, b in (pair, pair[::-1]))
 
 
 def _homogeneity(heterogeneity: Heterogeneity) -> float:

@@ -50,6 +50,11 @@ class OnOff:
             return self.sign * parts.score
         return np.where(parts.at_most > -parts.at_least, parts.score, -parts.score)
 
+    @property
+    def on_blocks(self) -> NDArray[np.bool_]:
+        """Where the dependence is strongest, on the finest blocks."""
+        return self.scales.blocks_of(self.on.chosen, self.on.parts.level)
+
     @cached_property
     def off_blocks(self) -> NDArray[np.bool_]:
         """Where the dependence is off, on the finest blocks."""

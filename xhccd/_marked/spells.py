@@ -99,6 +99,10 @@ class Spells:
     _on_slope: float
     _stretches: Labels
 
+    @property
+    def on_blocks(self) -> Bools:
+        return ~self.off_blocks
+
     def is_off_in(self, where: Bools, floor: float) -> bool:
         """Whether the slope in some finest blocks is nearer to none than to the usual one."""
         share = np.bincount(self._stretches, where[:, 0]) / np.bincount(self._stretches)

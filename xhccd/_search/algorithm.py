@@ -17,6 +17,7 @@ from xhccd._search.marks import Marks, plain_reasons, weighed_marks
 from xhccd._search.model_indicators import (
     PairTests,
     Representation,
+    absent_in_every_state,
     credible_regimes,
     describing_test,
     discover_model_indicators,
@@ -24,7 +25,7 @@ from xhccd._search.model_indicators import (
 from xhccd._search.orientation import transfer_orientations
 from xhccd._search.state_graphs import discover_states
 from xhccd._search.state_space import MAX_ENUMERATED_LINKS, ObservedStates, construct_state_space
-from xhccd._search.union import discover_union
+from xhccd._search.union import Union, discover_union
 
 
 def run_hccd(
@@ -50,6 +51,8 @@ def run_hccd(
     inquiry = directions and Inquiry(directions, search, union.graph, union.parents)
     # The arrows that need no knowledge of changes help to choose the test of each link.
     evidence = gather_evidence(ledger, weighed_marks(inquiry).graph if inquiry else union.graph)
+    union, evidence = _without_stand_ins(union, evidence, ledger, required)
+    inquiry = inquiry and replace(inquiry, graph=union.graph)
     representors = discover_model_indicators(ledger, evidence, union.graph, required)
     described = {
         link: representors.get(link) or describing_test(evidence[link], required=link in required)
@@ -91,6 +94,22 @@ def run_hccd(
         tests=ledger.screened | ledger.marked | dict(union.removals.values()),
         implications=tuple((*key, holds) for key, holds in ledger.implications.items()),
         notes=notes,
+    )
+
+
+def _without_stand_ins(
+    union: Union, evidence: dict[Link, PairTests], ledger: Ledger, required: frozenset[Link]
+) -> tuple[Union, dict[Link, PairTests]]:
+    """Remove the links that no state has, although no single test could remove them."""
+    absent = {
+        link: (query, Verdict(Outcome.INDEPENDENT, Kind.ABSENT, 0.0, 1.0))
+        for link in union.graph
+        if link not in required and (query := absent_in_every_state(ledger, evidence[link]))
+    }
+    graph = {link: mark for link, mark in union.graph.items() if link not in absent}
+    return (
+        replace(union, graph=graph, removals=union.removals | absent),
+        {link: tests for link, tests in evidence.items() if link not in absent},
     )
 
 

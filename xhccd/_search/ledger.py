@@ -45,7 +45,7 @@ class Ledger:
 
     def depends(self, query: Query) -> Verdict:
         if (verdict := self.marked.get(query) or self.plain.get(query)) is None:
-            verdict = self._test.mark(query)
+            verdict = self._test.depends(query)
             self._spend(1 if verdict.resolved else _PLAIN_COST)
             (self.marked if verdict.resolved else self.plain)[query] = verdict
             self._on_test()
@@ -67,6 +67,9 @@ class Ledger:
             self.implications[key] = bool(self._test.implies(off, then))
             self._on_test()
         return self.implications[key]
+
+    def excludes(self, one: Query, other: Query) -> bool:
+        return self._test.excludes(one, other)
 
     def _spend(self, cost: float = 1) -> None:
         if self._spent >= MAX_TESTS:

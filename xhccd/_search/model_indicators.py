@@ -6,6 +6,7 @@ These are the paper's model indicators.
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import combinations
 
 from xhccd._links import Kind, Link, Outcome, Query, Verdict
 from xhccd._search.backends import Graph
@@ -43,20 +44,33 @@ def credible_regimes(evidence: PairTests) -> list[Query]:
     A link that switches changes every test of its pair. A steady one with more conditions shows
     that the change was another link's; a plainly steady one with any shows that paths cancelled.
     """
-    steady = [
-        (set(query.given), abs(verdict.strength), verdict.p_homogeneous > PLAINLY_STEADY)
-        for query, verdict in evidence.items()
-        if verdict.kind is Kind.STEADY
-    ]
+    steady = [test for test in evidence.items() if test[1].kind is Kind.STEADY]
     return [
         query
         for query in _with_outcome(evidence, Outcome.REGIME)
-        if not any(
-            (plain or given.issuperset(query.given))
-            and strength >= MIN_OVERRULING_STRENGTH * abs(evidence[query].strength)
-            for given, strength, plain in steady
-        )
+        if not any(_overrules(*test, query, evidence[query]) for test in steady)
     ]
+
+
+def _overrules(query: Query, steady: Verdict, other: Query, regime: Verdict) -> bool:
+    if abs(steady.strength) < MIN_OVERRULING_STRENGTH * abs(regime.strength):
+        return False
+    if set(query.given).issuperset(other.given):
+        return True
+    # With fewer conditions, a strong mediator's noise can drown the change of slope.
+    seen = steady.sensitivity / regime.sensitivity
+    seen = seen if query.link.lag else min(seen, 1 / seen)
+    return steady.p_homogeneous > PLAINLY_STEADY and seen >= MIN_OVERRULING_STRENGTH
+
+
+def absent_in_every_state(ledger: Ledger, evidence: PairTests) -> Query | None:
+    """Find a regime test that is on only where another one of its pair is off.
+
+    Then some conditions separate the pair in every state, although no one set does in all. That
+    happens beside a link that turns round, whose ends are now mediators and now colliders.
+    """
+    pairs = combinations(_with_outcome(evidence, Outcome.REGIME), 2)
+    return next((one for one, other in pairs if ledger.excludes(one, other)), None)
 
 
 def describing_test(evidence: PairTests, *, required: bool) -> Query:

@@ -76,6 +76,10 @@ class PaperTest:
         chosen = np.logical_and.reduce([other.values < cutoff for other in others])
         return is_implied(scores.finite(), chosen[np.isfinite(scores.values)], cutoff, self._alpha)
 
+    def excludes(self, one: Query, other: Query) -> bool:
+        """The paper assumes an acyclic union graph, in which no two tests of a pair do."""
+        return False
+
     def _dependence(self, query: Query, alpha: float) -> Verdict:
         """The ordinary independence test, on all samples."""
         pooled = self._scorer.pooled(query, self._homogeneity_size(query))
