@@ -33,12 +33,18 @@ class Truth:
 
 
 def regime_cube(
-    seed: int, n_regimes: int, n_time: int = 1460, shape: tuple[int, int] = (20, 24)
+    seed: int,
+    n_regimes: int,
+    n_time: int = 1460,
+    shape: tuple[int, int] = (20, 24),
+    *,
+    close: bool = False,
 ) -> tuple[xr.Dataset, Truth]:
     """Sample daily fields whose links are positive, negative or off, by regime.
 
     The map is cut into two to four random areas and the year into two seasons, and each area has
-    one of the regimes in each season.
+    one of the regimes in each season. With `close`, the first two regimes differ in every link,
+    and each further one is a copy of one of them in which two links are changed.
     """
     rng = np.random.default_rng([seed, n_regimes])
     time = pd.date_range("2001", periods=n_time)
@@ -46,7 +52,7 @@ def regime_cube(
     pairs = rng.permutation(list(itertools.combinations(range(len(NAMES)), 2)))[:N_CHANGING]
     # Sorted by target, so that a same-step cause is complete before it acts.
     links = sorted(((x, y, int(rng.random() < 0.7)) for x, y in pairs), key=lambda link: link[1])
-    signs = _signs(rng, n_regimes)
+    signs = (_close_signs if close else _signs)(rng, n_regimes)
     coefficients = signs * rng.uniform(*COEFFICIENTS, N_CHANGING)
 
     noise = rng.standard_normal((len(NAMES), n_time, *shape))
@@ -127,3 +133,11 @@ def _signs(rng: np.random.Generator, n_regimes: int) -> np.ndarray:
         differences = [np.count_nonzero(a != b) for a, b in itertools.combinations(signs, 2)]
         if min(differences) >= FEWEST_DIFFERENCES and signs.any(axis=1).all():
             return signs * rng.choice([1, -1], N_CHANGING)
+
+
+def _close_signs(rng: np.random.Generator, n_regimes: int) -> np.ndarray:
+    first = rng.permutation(N_CHANGING) % 2
+    on = np.array([first ^ k % 2 for k in range(n_regimes)])
+    for row, changed in zip(on[2:], rng.permutation(N_CHANGING).reshape(-1, 2), strict=False):
+        row[changed] ^= 1
+    return on * rng.choice([1, -1], N_CHANGING)

@@ -12,7 +12,8 @@ from xhccd._result.summary import NOTE_HEADINGS, Story, table, typical_strengths
 
 # Text inherits the page's colour and all else is translucent, which suits light and dark themes.
 STYLE = """<style>
-.xhccd-result { max-width: 56em; line-height: 1.45; overflow-wrap: anywhere; }
+.xhccd-result { line-height: 1.45; overflow-wrap: anywhere; }
+.xhccd-result > :not(.xhccd-scroll) { max-width: 56em; box-sizing: border-box; }
 .xhccd-result .xhccd-head { border-bottom: 1px solid #8886; padding-bottom: .25em; }
 .xhccd-result .xhccd-quiet { opacity: .75; }
 .xhccd-result.xhccd-result p { margin: .5em 0; }
@@ -21,7 +22,7 @@ STYLE = """<style>
   border-collapse: collapse; margin: .7em 0; color: inherit; font-size: .93em; table-layout: auto;
 }
 .xhccd-result.xhccd-result tr { background: none; }
-.xhccd-result.xhccd-result tr.xhccd-changing { background: #e69f0026; }
+.xhccd-result.xhccd-result .xhccd-changing { background: #e69f0026; }
 .xhccd-result.xhccd-result :is(th, td) {
   padding: .2em .7em; border: 0; border-bottom: 1px solid #8883; text-align: left;
   overflow-wrap: normal; font-variant-numeric: tabular-nums;
@@ -30,7 +31,7 @@ STYLE = """<style>
 .xhccd-result .xhccd-bar { display: inline-block; height: .7em; margin-right: .5em; }
 .xhccd-result summary { cursor: pointer; }
 .xhccd-result .xhccd-scroll { overflow-x: auto; }
-.xhccd-result.xhccd-result .xhccd-scroll td:first-child { white-space: nowrap; }
+.xhccd-result.xhccd-result .xhccd-scroll td { white-space: nowrap; }
 .xhccd-result .xhccd-pairs { display: grid; grid-template-columns: auto 1fr; gap: .15em .9em; }
 .xhccd-result .xhccd-pairs > :nth-child(odd) { white-space: nowrap; }
 .xhccd-result .xhccd-legend { font-size: .85em; gap: 0 .9em; margin-bottom: .8em; }
@@ -55,6 +56,8 @@ def result_html(story: Story) -> str:
         more = f"... and {story.n_left_out} weaker in <code>.links</code>"
         parts.append(f'<p class="xhccd-quiet">{more}</p>')
     words = {escape(word): text for word, text in story.legend.items()}
+    if any(link.changing for link in story.links):
+        words['<span class="xhccd-changing">shaded</span>'] = "the link switches off or reverses"
     parts.append(_pairs(words, "xhccd-legend xhccd-quiet"))
     parts += [_notes(level, notes) for level, notes in story.notes.items()]
     # These classes stop MathJax from reading a pair of dollar signs in a name as a formula.
@@ -97,7 +100,9 @@ def _table(links: tuple[LinkRecord, ...]) -> str:
     if not links:
         return ""
     (headings, *rows), numeric = table(links)
-    at = headings.index("strength")
+    at = headings.index("strength") + 1
+    headings.insert(at, "")
+    numeric.insert(at, False)
     body = "".join(_row(link, row, numeric, at) for link, row in zip(links, rows, strict=True))
     head = f"<thead><tr>{_cells('th', headings, numeric)}</tr></thead>"
     return f'<div class="xhccd-scroll"><table>{head}<tbody>{body}</tbody></table></div>'
@@ -105,7 +110,7 @@ def _table(links: tuple[LinkRecord, ...]) -> str:
 
 def _row(link: LinkRecord, row: list[str], numeric: list[bool], at: int) -> str:
     cells = [escape(cell) for cell in row]
-    cells[at] = "".join(map(_bar, filter(math.isfinite, typical_strengths(link)))) + cells[at]
+    cells.insert(at, "".join(map(_bar, filter(math.isfinite, typical_strengths(link)))))
     opening = '<tr class="xhccd-changing">' if link.changing else "<tr>"
     return f"{opening}{_cells('td', cells, numeric)}</tr>"
 

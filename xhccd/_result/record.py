@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from xhccd._links import ACTIVE_ABOVE, Kind
 from xhccd._result.columns import Array, Column, declared
-from xhccd._result.wording import name_or_blank, p_text, percent, short, signed, straight_or_curved
+from xhccd._result.wording import curved_or_blank, name_or_blank, p_text, percent, short, signed
 
 CONFIDENT = 0.9
 """A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
@@ -66,7 +66,7 @@ class LinkRecord:
         float, Column("distance in cells from which the link mostly comes", "reach", short)
     ] = 0.0
     linear: Annotated[
-        bool, Column("no curve was found in the response", "response", straight_or_curved)
+        bool, Column("no curve was found in the response", "response", curved_or_blank)
     ] = True
     depends_on: Annotated[
         str | None,

@@ -27,8 +27,9 @@ def short(value: float) -> str:
     return f"{round(value, 1):g}"
 
 
-def straight_or_curved(linear: bool) -> str:
-    return "straight" if linear else "curved"
+def curved_or_blank(linear: bool) -> str:
+    """No curve having been found does not show that the response is straight."""
+    return "" if linear else "curved"
 
 
 def name_or_blank(name: str | None) -> str:
