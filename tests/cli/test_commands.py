@@ -65,6 +65,41 @@ def test_options_reach_discover(ds, capsys):
     assert str(expected) in capsys.readouterr().out
 
 
+def test_resamples_and_assumptions_reach_the_saved_result(ds):
+    assert (
+        run("discover in.nc --resamples 3 --radius 0 --forbid b a 1 --require a b 0 -o r.nc") == 0
+    )
+    result = xhccd.open_result("r.nc")
+    links = result.links.set_index(["source", "target", "lag"])
+    assert links.confidence["a", "b", 1] == 1 and ("a", "b", 0) in links.index
+    assert list(map(tuple, result.settings["assume"]["forbidden"])) == [("b", "a", 1)]
+
+
+def test_a_context_is_a_pattern_and_no_variable(ds):
+    land = xr.DataArray(np.arange(12).reshape(3, 4) % 2, ds.isel(time=0, drop=True).coords)
+    ds = ds.assign(b=ds.b * (2 * land - 1))
+    ds.assign(land=land).to_netcdf("coast.nc")
+    expected = xhccd.discover(ds, pattern=xhccd.patterns.Context(land))
+    assert expected.links.changing.any()
+    assert_gives("coast.nc -v a b --context land", expected)
+
+
+def test_effect_prints_saves_and_draws_the_slopes_of_split_files(ds, tmp_path, capsys):
+    ds.a.to_netcdf("a.nc")
+    ds.b.assign_attrs(units="K").to_netcdf("b.nc")
+    assert run("discover in.nc -q -o r.nc") == 0
+    assert run("effect r.nc a.nc b.nc --link a b 1 --pool -o pooled.nc") == 0
+    slope = float(xr.load_dataset("pooled.nc").slope)
+    assert slope == pytest.approx(0.5, abs=0.07) and f"{slope:.3g}" in capsys.readouterr().out
+    assert run("effect r.nc in.nc --link a b 1 --by season -o map.nc --figure map.png") == 0
+    expected = ds.hccd.effect(xhccd.open_result("r.nc"), "a", "b", 1, by="season")
+    np.testing.assert_allclose(xr.load_dataset("map.nc").slope, expected.slope, rtol=1e-6)
+    assert (tmp_path / "map.png").read_bytes().startswith(PNG)
+    assert "JJA" in capsys.readouterr().out
+    assert_refused(capsys, "effect r.nc in.nc --link b a 1", "No link")
+    assert_refused(capsys, "effect r.nc in.nc --link a b 1 -o r.nc", "overwrite the input")
+
+
 SPLITS = {
     "time": lambda ds: [ds.isel(time=slice(100, None)), ds.isel(time=slice(100))],
     "interleaved": lambda ds: [ds.isel(time=slice(start, None, 2)) for start in (0, 1)],
@@ -129,6 +164,7 @@ def test_selections_and_a_mask_from_another_file(ds):
         ("folder", "not a Zarr store"),
         ("in.nc -v a bb", "Did you mean 'b'"),
         ("in.nc --method pcmic", "Did you mean"),
+        ("in.nc --radius -1", "radius=-1"),
         ("in.nc --mask a", "other than 0 and 1"),
         ("in.nc --sel lat=77", "selects nothing"),
         ("in.nc other.nc", "repeated time stamps"),
@@ -190,6 +226,7 @@ def test_plot_draws_a_saved_result(ds, tmp_path, capsys):
     assert len(figures) == 3 and all(figure.startswith(PNG) for figure in figures)
     assert_refused(capsys, "plot out.nc -o figure.pgn", "figure format")
     assert_refused(capsys, "plot out.nc --link a b one -o figure.png", "whole number")
+    assert_refused(capsys, "plot out.nc --kind graph --regimes 2 -o figure.png", "--kind regimes")
     assert_refused(capsys, "plot in.nc -o figure.png", "in.nc")
 
 

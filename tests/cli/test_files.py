@@ -13,7 +13,7 @@ import xarray as xr
 import xhccd
 from xhccd._cli import main
 from xhccd._cli.arguments import build_parser
-from xhccd._cli.commands import read_input
+from xhccd._cli.reading import read_input
 from xhccd._input import read_fields
 
 DAYS = pd.date_range("2001-01-01", periods=60)
@@ -39,8 +39,8 @@ def save(content, name="in.csv"):
 
 def assert_holds(line, time):
     with ExitStack() as stack:
-        data = read_input(build_parser().parse_args(f"discover {line} -o out.nc".split()), stack)
-        fields = read_fields(data)
+        arguments = build_parser().parse_args(f"discover {line} -o out.nc".split())
+        fields = read_fields(read_input(arguments, None, stack))
         assert fields.names == ("nao", "slp")
         found = np.array(fields.arrays).reshape(2, len(time), -1)[..., 0]
     np.testing.assert_allclose(found, [NAO, SLP])

@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
-import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 import xhccd
 import xhccd.synthetic
 import xhccd.tutorial
-from xhccd._cli.combine import combine
-from xhccd._cli.inputs import Reading, holds_values, open_files
+from xhccd._cli.arguments import FIGURES
 from xhccd._cli.outputs import check_figure_format, check_output, save_figure
-from xhccd._cli.selection import Data, as_mask, select, without_codes
-from xhccd._errors import InputError, unknown
-from xhccd._input.sample import AS_IS
+from xhccd._cli.reading import check_known, declared_dims, read_input
+from xhccd._cli.selection import as_mask
+from xhccd._errors import InputError
+from xhccd._input.containers import as_dataset
+from xhccd._result.atomic import replacing
 
 DEMO_SEED = 0
-_PASSED_ON = ("method", "tau_min", "tau_max", "alpha", "min_strength", "preset", "resamples")
+_PASSED_ON = (
+    "method",
+    "tau_min",
+    "tau_max",
+    "alpha",
+    "min_strength",
+    "preset",
+    "resamples",
+    "radius",
+)
+# More slopes than a screen holds are summarised.
+_MOST_ROWS = 24
 
 
 def demo(arguments: Namespace) -> None:
@@ -44,13 +59,18 @@ def discover(arguments: Namespace) -> None:
     """Analyse files and save the result."""
     check_output(arguments.output, arguments.files)
     options = _discover_options(arguments)
+    named, aids = arguments.variables, list(filter(None, (arguments.mask, arguments.context)))
     with ExitStack() as stack:
-        data = read_input(arguments, stack)
+        data = read_input(arguments, named and list(dict.fromkeys(named + aids)), stack)
         if arguments.mask:
             options["mask"] = as_mask(data, arguments.mask)
-            del data[arguments.mask]
-        named = arguments.variables
-        variables = named and [name for name in named if name not in arguments.exclude]
+        check_known(data, unused := {*aids, *arguments.exclude})
+        if arguments.context:
+            context = xhccd.patterns.Context(data[arguments.context])
+            options["pattern"] = [*(arguments.pattern or ()), context]
+        for name in unused:
+            del data[name]
+        variables = named and [name for name in named if name not in unused]
         result = xhccd.discover(data, variables, **options)
         result.to_netcdf(arguments.output)
     if not arguments.quiet:
@@ -58,60 +78,58 @@ def discover(arguments: Namespace) -> None:
         print(f"\nWrote {arguments.output}")
 
 
+def effect(arguments: Namespace) -> None:
+    """Estimate the slopes of one link of a saved result, and print, save or draw them."""
+    from xhccd._effects.samples import KEYWORDS
+
+    outputs = list(filter(None, (arguments.output, arguments.figure)))
+    if arguments.figure:
+        check_figure_format(arguments.figure)
+    for output in outputs:
+        check_output(output, [arguments.result, *arguments.files])
+    link, by = _link("--link", arguments.link), arguments.by
+    result = xhccd.open_result(arguments.result)
+    wanted = list(result.graph())
+    wanted += [by] if by and by not in (*KEYWORDS, *wanted) else []
+    with ExitStack() as stack, warnings.catch_warnings():
+        data = read_input(arguments, wanted, stack)
+        if not isinstance(data, xr.Dataset):
+            data, _ = as_dataset(data, wanted, declared_dims(arguments))
+        # The notes, which are printed below, repeat the warnings.
+        if not arguments.quiet:
+            warnings.filterwarnings("ignore", category=UserWarning)
+        found = data.hccd.effect(result, *link, by=by, pool=arguments.pool, total=arguments.total)
+    if arguments.output:
+        with replacing(arguments.output) as draft:
+            found.to_netcdf(draft)
+    if not arguments.quiet:
+        print(_describe_effect(found))
+    if arguments.figure:
+        _draw_without_a_screen()
+        save_figure(np.ravel(found.hccd.plot.map())[0].figure, arguments.figure)
+    if outputs and not arguments.quiet:
+        print(f"\nWrote {' and '.join(map(str, outputs))}")
+
+
 def plot(arguments: Namespace) -> None:
     """Draw a saved result."""
     check_figure_format(arguments.output)
     check_output(arguments.output, [arguments.result])
-    kind = arguments.kind or ("map" if arguments.link else "overview")
-    link = _link(arguments.link, kind)
+    kind = _figure_kind(arguments)
+    subject = _link("--link", arguments.link) if arguments.link else ()
+    subject += () if arguments.regimes is None else (arguments.regimes,)
     result = xhccd.open_result(arguments.result)
     _draw_without_a_screen()
-    drawn = result.plot() if kind == "overview" else getattr(result.plot, kind)(*link).figure
-    save_figure(drawn, arguments.output, arguments.dpi)
+    drawn: Any = result.plot() if kind == "overview" else getattr(result.plot, kind)(*subject)
+    save_figure(np.ravel(drawn)[0].figure, arguments.output, arguments.dpi)
 
 
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "demo": demo,
     "discover": discover,
+    "effect": effect,
     "plot": plot,
 }
-
-
-def read_input(arguments: Namespace, stack: ExitStack) -> Data:
-    """Open and combine the files, and apply the options that select or clean their values."""
-    data = without_codes(select(_read(arguments, stack), arguments.sel), arguments.missing)
-    for name in (*arguments.as_is, *arguments.accumulated, *arguments.exclude):
-        if name not in data:
-            raise unknown("variable", name, data)
-    for name in arguments.as_is:
-        data[name] = data[name].assign_attrs({AS_IS: 1})
-    for name in arguments.accumulated:
-        data[name] = data[name].assign_attrs(description="accumulated")
-    for name in {*arguments.exclude} - {arguments.mask}:
-        del data[name]
-    return data
-
-
-def _read(arguments: Namespace, stack: ExitStack) -> Data:
-    wanted = arguments.variables
-    if wanted and arguments.mask and arguments.mask not in wanted:
-        wanted = [*wanted, arguments.mask]
-    reading = Reading(
-        wanted or (), arguments.time_dim, arguments.group, arguments.decimal, arguments.date_order
-    )
-    opened, notes = open_files(arguments.files, reading, stack)
-    for note in () if arguments.quiet else notes:
-        print(f"xhccd: {note}", file=sys.stderr)
-    if wanted is None and len(opened) > 1:
-        # A download over land can include a whole file of empty wave variables.
-        empty = [label for label, dataset in opened if not holds_values(dataset)]
-        if 0 < len(empty) < len(opened):
-            print(f"xhccd: skipped {', '.join(empty)}: all values are missing.", file=sys.stderr)
-            opened = [(label, dataset) for label, dataset in opened if label not in empty]
-    datasets = [dataset for _, dataset in opened]
-    if len(datasets) == 1:
-        return datasets[0]
-    return combine(datasets, wanted, arguments.time_dim)
 
 
 def _discover_options(arguments: Namespace) -> dict[str, Any]:
@@ -125,24 +143,56 @@ def _discover_options(arguments: Namespace) -> dict[str, Any]:
         options["anomalies"] = False
     if arguments.quiet:
         options["progress"] = False
-    dims = {
-        "time": arguments.time_dim,
-        "space": arguments.space_dims,
-        "sample": arguments.sample_dims,
-    }
-    options["dims"] = {key: value for key, value in dims.items() if value} or None
-    return options
+    if arguments.forbid or arguments.require:
+        options["assume"] = {
+            "forbidden": [_link("--forbid", words) for words in arguments.forbid],
+            "required": [_link("--require", words) for words in arguments.require],
+        }
+    return options | {"dims": declared_dims(arguments)}
 
 
-def _link(words: list[str] | None, kind: str) -> tuple[Any, ...]:
-    if words is None:
-        return ()
-    if kind not in ("map", "timeline"):
-        raise InputError(f"--link goes with --kind map or --kind timeline, not with {kind}.")
+def _link(flag: str, words: list[str]) -> tuple[Any, ...]:
     source, target, lag = words
     if not lag.isdecimal():
-        raise InputError(f"The lag of --link must be a whole number of steps, not {lag!r}.")
+        raise InputError(f"The lag of {flag} must be a whole number of steps, not {lag!r}.")
     return source, target, int(lag)
+
+
+def _figure_kind(arguments: Namespace) -> str:
+    given = {name for own in FIGURES.values() for name in own if vars(arguments)[name] is not None}
+    kind = arguments.kind or next((k for k, own in FIGURES.items() if given <= set(own)), "map")
+    for name in sorted(given - set(FIGURES[kind])):
+        kinds = " or ".join(f"--kind {each}" for each, own in FIGURES.items() if name in own)
+        raise InputError(f"--{name} goes with {kinds}, not with {kind}.")
+    return kind
+
+
+def _describe_effect(found: xr.Dataset) -> str:
+    slope, by = found["slope"], found.attrs.get("by")
+    units = f", in {slope.attrs['units']}" if "units" in slope.attrs else ""
+    if slope.size <= _MOST_ROWS:
+        listed = found.reset_coords(drop=True)
+        table = listed.to_dataframe() if slope.dims else listed.expand_dims("row").to_dataframe()
+    else:
+        cells = [dim for dim in slope.dims if dim != by]
+        columns = {
+            "cells": slope.count(cells),
+            "significant": found["significant"].sum(cells),
+            **{
+                f"slope {q:.0%}": slope.quantile(q, cells).drop_vars("quantile")
+                for q in (0.1, 0.5, 0.9)
+            },
+        }
+        summary = xr.Dataset(columns).reset_coords(drop=True)
+        table = (summary if by else summary.expand_dims("row")).to_dataframe()
+    return "\n".join(
+        [
+            f"The {slope.attrs['long_name']}{units}.",
+            f"Adjusted for {found.attrs['adjusted_for'] or 'nothing'}.\n",
+            table.to_string(index=table.index.name != "row", float_format="{:.3g}".format) + "\n",
+            found.attrs["notes"],
+        ]
+    )
 
 
 def _draw_without_a_screen() -> None:
