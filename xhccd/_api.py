@@ -55,7 +55,8 @@ def discover(
         Names the "time", "space" or "sample" dimensions where detection is not enough.
     progress : "auto" or bool
         Show a bar on long work. "auto" does so in a terminal or notebook.
-    score : callable, optional
+    score : "nonlinear" or callable, optional
+        By default only strong curves are allowed for. "nonlinear" tests every pair for one.
         With a paper preset, ``score(x, y, z)`` replaces the partial correlation. It gets one
         block's samples, of shapes (n,), (n,) and (n, conditions), and returns a number.
     quantiles : {"auto", "analytic", "bootstrap"}

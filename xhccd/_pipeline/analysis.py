@@ -24,6 +24,7 @@ from xhccd._pipeline.prepared import Prepared, Question
 from xhccd._pipeline.presets import Preset
 from xhccd._pipeline.resampling import Confidence, resample
 from xhccd._pipeline.search import plan_search
+from xhccd._pipeline.shaped import shaped
 from xhccd._pipeline.statistics import Statistics, statistics_of
 from xhccd._result.links import mirrored
 from xhccd._result.record import (
@@ -47,7 +48,7 @@ def ask_for_graph(fields: Fields, options: Options, preset: Preset) -> Question[
     def answer(fields: Fields, prepared: Prepared) -> Record:
         return analyse(prepared, search, options, blocks_on_input(fields, prepared))
 
-    return Question(affordable_lags(fields, 2 * search.tau_max), answer)
+    return Question(affordable_lags(fields, 2 * search.tau_max), answer, lags=search.lags)
 
 
 def analyse(
@@ -74,7 +75,7 @@ def analyse(
     confidence, resampling_notes = resample(
         prepared, search, options, graphs, directions, scheduler
     )
-    names, links = prepared.names, _links(prepared.names, statistics, graphs, confidence)
+    names, links = prepared.names, _links(prepared, statistics, graphs, confidence)
     numbers = {query: number for number, query in enumerate(graphs.tests)}
     decisive = set(graphs.decisive.values())
     return Record(
@@ -170,8 +171,9 @@ def _test_record(
 
 
 def _links(
-    names: Sequence[str], statistics: Statistics, graphs: Graphs, confidence: dict[Link, Confidence]
+    prepared: Prepared, statistics: Statistics, graphs: Graphs, confidence: dict[Link, Confidence]
 ) -> tuple[LinkRecord, ...]:
+    names, whole = prepared.names, statistics.errors.scales.whole
     queries = [graphs.decisive[link] for link in graphs.union]
     verdicts = {query: graphs.tests[query] for query in queries}
     records = [
@@ -192,6 +194,7 @@ def _links(
             graphs.union, verdicts.values(), statistics.indicators.of(verdicts), strict=True
         )
     ]
+    records = [shaped(*each, prepared, whole) for each in zip(records, queries, strict=True)]
     return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
 
 
@@ -245,5 +248,6 @@ def _settings(prepared: Prepared, search: Search, options: Options) -> dict[str,
         }
         or None,
         "resamples": int(options.resamples),
+        **({"score": options.score} if isinstance(options.score, str) else {}),
         **prepared.preset.settings,
     }

@@ -50,7 +50,7 @@ class Options:
     preset: str = "calibrated"
     dims: Mapping[str, Any] | None = None
     progress: Literal["auto"] | bool = "auto"
-    score: Callable[..., float] | None = None
+    score: Callable[..., float] | Literal["nonlinear"] | None = None
     quantiles: str = "auto"
     resamples: int = 0
     radius: Literal["auto"] | int = "auto"
@@ -92,11 +92,19 @@ class Options:
             )
 
     def _check_score(self) -> None:
-        if self.score is not None and not callable(self.score):
-            raise InputError(f"score must be a function of (x, y, z), not {self.score!r}.")
-        if self.preset == "calibrated" and (self.score is not None or self.quantiles != "auto"):
+        nonlinear = isinstance(self.score, str) and self.score == "nonlinear"
+        if not (self.score is None or nonlinear or callable(self.score)):
             raise InputError(
-                'score= and quantiles= belong to the paper\'s tests. Add preset="paper".'
+                f'score must be a function of (x, y, z) or "nonlinear", not {self.score!r}.'
+            )
+        if nonlinear and self.preset != "calibrated":
+            raise InputError(
+                'score="nonlinear" belongs to the default tests. Leave out preset=, or give the '
+                "paper's tests a function of (x, y, z)."
+            )
+        if self.preset == "calibrated" and (callable(self.score) or self.quantiles != "auto"):
+            raise InputError(
+                'Your own score= and quantiles= belong to the paper\'s tests. Add preset="paper".'
             )
         if self.score is not None and self.quantiles == "analytic":
             raise InputError(

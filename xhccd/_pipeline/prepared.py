@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from xhccd._anomalies import Anomalies
@@ -16,6 +16,7 @@ from xhccd._marked.fit_bias import FitBias
 from xhccd._moments import MomentTable, Samples, Terms, target_steps
 from xhccd._pipeline.limits import n_samples
 from xhccd._probe import Needs
+from xhccd._probe.shapes import Shapes
 from xhccd.patterns import Layout, Pattern
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class Question(Generic[Answer]):
     answer: Callable[[Fields, Prepared], Answer]
     tiles: Labels | None = None
     """Each cell's tile, if no patch may cross from one into another."""
+    lags: range = range(1)
+    """Those of its links."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,7 @@ class Prepared:
     """For a single map and for the paper's tests."""
     preset: Preset
     notes: tuple[str, ...]
+    shapes: Shapes = field(default_factory=Shapes)
 
     @classmethod
     def of(
@@ -105,6 +109,7 @@ class Prepared:
             table=self.table.take(patches),
             log_scale=self.log_scale[:, patches],
             samples=samples,
+            shapes=replace(self.shapes, cases=None),
         )
 
 

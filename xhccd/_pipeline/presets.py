@@ -57,9 +57,8 @@ class Preset(Protocol):
 
 def choose_preset(options: Options) -> Preset:
     kind = Calibrated if options.preset == "calibrated" else Paper
-    return kind(
-        options.preset, options.alpha, options.min_strength, options.score, options.quantiles
-    )
+    score = options.score if callable(options.score) else None
+    return kind(options.preset, options.alpha, options.min_strength, score, options.quantiles)
 
 
 @dataclass(frozen=True)

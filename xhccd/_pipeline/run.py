@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from xhccd._anomalies import Reading
@@ -13,6 +14,7 @@ from xhccd._pipeline.limits import check_before_reading, check_targets
 from xhccd._pipeline.options import Options
 from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
 from xhccd._pipeline.presets import Preset, choose_preset
+from xhccd._pipeline.shaped import needed_shapes
 from xhccd._probe import mended_anomalies, plain_anomalies
 
 Answer = TypeVar("Answer")
@@ -37,7 +39,8 @@ def run(
     check_targets(fields, question.max_lag)
 
     # The second pass: the products of all terms, in the finest blocks that the pattern needs.
-    terms = needs.terms(question.max_lag)
+    shapes = needed_shapes(needs, question.lags, options, preset)
+    terms = shapes.added_to(needs.terms(question.max_lag))
     layout = make_layout(fields)
     pattern = choose_pattern(options.pattern, layout)
     partition = finest_blocks(fields, pattern, layout, anomalies, terms, preset, question.tiles)
@@ -53,4 +56,5 @@ def run(
     samples = select_samples(fields, anomalies, terms.max_lag) if needs_samples else None
 
     prepared = Prepared.of(needs, layout, pattern, partition, table, samples, preset)
+    prepared = replace(prepared, shapes=shapes, notes=(*prepared.notes, *shapes.notes))
     return question.answer(fields, prepared)

@@ -16,7 +16,9 @@ from xhccd._pipeline.prepared import Prepared, Question
 from xhccd._pipeline.presets import Preset
 from xhccd._pipeline.run import run
 from xhccd._pipeline.search import index_of
+from xhccd._pipeline.shaped import shaped
 from xhccd._pipeline.statistics import statistics_of
+from xhccd._result.record import LinkRecord, NamedLink
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class MarkedTestResult:
     p_homogeneous: float
     """Evidence against one strength everywhere."""
     notes: tuple[str, ...]
+    linear: bool = True
+    """False if the dependence was found to be curved."""
+    depends_on: str | None = None
+    """The variable, among those named, whose state switches or scales the dependence."""
 
 
 def run_test(data: Any, x: Any, y: Any, given: Any, options: Options) -> MarkedTestResult:
@@ -62,21 +68,37 @@ def _ask(
     first, second, *others = [(index_of(name, fields.names), lag) for name, lag in named]
     query = make_query(first, second, others)
 
-    return Question(affordable_lags(fields, max_lag), partial(_answer, query, options))
+    answer = partial(_answer, query, options)
+    return Question(affordable_lags(fields, max_lag), answer, lags=range(max_lag + 1))
 
 
 def _answer(query: Query, options: Options, _: Fields, prepared: Prepared) -> MarkedTestResult:
     statistics = statistics_of(prepared, options.min_strength, n_pairs=1)
     verdict = statistics.test.mark(query)
     (indicator,) = statistics.indicators.of({query: verdict})
+    source, target, lag = query.link
+    link = LinkRecord(
+        NamedLink(prepared.names[source], prepared.names[target], lag, "o-o"),
+        verdict.kind.value,
+        indicator.varies_over,
+        float(indicator.strength),
+        indicator.active_fraction * (verdict.outcome != "independent"),
+        float(verdict.p_value),
+        indicator.local_strength,
+        indicator.probability,
+    )
+    if verdict.outcome != "independent":
+        link = shaped(link, query, prepared, statistics.errors.scales.whole)
     return MarkedTestResult(
-        outcome=verdict.outcome.value,
-        kind=verdict.kind.value,
-        changing=verdict.kind.changing,
-        varies_over=indicator.varies_over,
-        strength=float(indicator.strength),
-        active_fraction=indicator.active_fraction * (verdict.outcome != "independent"),
-        p_value=float(verdict.p_value),
+        outcome="regime" if link.kind == "switching" else verdict.outcome.value,
+        kind=link.kind,
+        changing=link.changing,
+        varies_over=link.varies_over,
+        strength=link.strength,
+        active_fraction=link.active_fraction,
+        p_value=link.p_value,
+        linear=link.linear,
+        depends_on=link.depends_on,
         p_homogeneous=float(verdict.p_homogeneous),
         notes=(*prepared.notes, *caveats(prepared, statistics.errors, [query])),
     )

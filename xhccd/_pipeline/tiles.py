@@ -40,7 +40,7 @@ def ask_for_tiles(
     """The question of `discover_tiles`."""
     search, tiles = plan_search(fields, options, preset), _tiles(fields, size)
     max_lag = affordable_lags(fields, 2 * search.tau_max)
-    return Question(max_lag, partial(_analyse_tiles, tiles, search, options), tiles)
+    return Question(max_lag, partial(_analyse_tiles, tiles, search, options), tiles, search.lags)
 
 
 def _analyse_tiles(

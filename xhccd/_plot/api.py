@@ -188,6 +188,48 @@ class ResultPlot:
             return draw_timeline(self._record, link, by, vmax, ax)
         return draw_hovmoller(self._record, link, by, along, vmax, ax)
 
+    def response(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        lag: int | None = None,
+        *,
+        against: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a link's curve, or its strength against the state that switches it.
+
+        Both are in the variables' own units, with a 95% band.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The link's variables. By default, the strongest link that has a response.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+        against : {"source", "state"}, optional
+            Which of the two to draw. By default the curve, if the link has one.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 8), regime="none")
+        >>> gusts = ds.u10.groupby("time.month") - ds.u10.groupby("time.month").mean()
+        >>> ds["q"] += 1e-4 * abs(gusts.drop_vars("month"))
+        >>> ax = ds.hccd.discover().plot.response("u10", "q", 0)
+        """
+        from xhccd._plot.response import draw_response
+
+        shaped = leading_links([x for x in self._record.links if x.depends_on or not x.linear])
+        unnamed = shaped and not _named(source, target, lag)
+        return draw_response(shaped[0] if unnamed else self._link(source, target, lag), against, ax)
+
     def _link(self, source: str | None, target: str | None, lag: int | None) -> LinkRecord:
         if names := _named(source, target, lag):
             return find_link(self._record, *names, lag)

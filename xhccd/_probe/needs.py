@@ -20,6 +20,7 @@ from xhccd._probe.breaks import find_breaks, find_units, with_breaks
 from xhccd._probe.cycles import find_cycles
 from xhccd._probe.members import find_forcing
 from xhccd._probe.rest import find_rest
+from xhccd._probe.shapes import candidate_brick
 from xhccd._probe.smoothing import find_interpolation, find_running_mean, note_smoothness
 from xhccd._probe.specimen import Specimen, candidate_series, take_specimen
 
@@ -130,4 +131,8 @@ def find_mends(specimen: Specimen, given: Fields, basis: Basis) -> Mends:
 
 
 def _bricks(reading: Reading, fields: Fields) -> list[Brick]:
-    return [*candidate_series(fields), *(reading.bricks(fields) if reading.bricks else ())]
+    return [
+        *candidate_series(fields),
+        candidate_brick(fields),
+        *(reading.bricks(fields) if reading.bricks else ()),
+    ]

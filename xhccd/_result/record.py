@@ -16,6 +16,7 @@ from xhccd._result.wording import curved_or_blank, name_or_blank, p_text, percen
 
 CONFIDENT = 0.9
 """A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
+RESPONSE_DIMS = ("response_row", "response_point")
 
 
 class NamedLink(NamedTuple):
@@ -74,11 +75,20 @@ class LinkRecord:
     ] = None
     state_phrase: Annotated[str, Column("how the link follows that state", listed=False)] = ""
     """A clause for the summary, such as "it is on where sm is above 0.23 m3/m3"."""
+    curve: Annotated[
+        NDArray[np.float32] | None, Array("curve", "source, response and error", RESPONSE_DIMS)
+    ] = None
+    curve_along: Annotated[str, Column("the curve's source, and its unit", listed=False)] = ""
+    curve_of: Annotated[str, Column("the curve's response, and its unit", listed=False)] = ""
+    switch: Annotated[
+        NDArray[np.float32] | None, Array("switch", "state, strength and error", RESPONSE_DIMS)
+    ] = None
+    switch_along: Annotated[str, Column("the switch's state, and its unit", listed=False)] = ""
     mark_reason: Annotated[str, Column("why the link has its mark", listed=False)] = ""
     """Whole sentences, which `explain` prints."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "changing", Kind(self.kind).changing)
+        object.__setattr__(self, "changing", Kind(self.kind).changing or bool(self.depends_on))
 
     @property
     def block_active(self) -> NDArray[np.bool_]:

@@ -42,7 +42,7 @@ LABELS = {
 }
 OWN_NAME = re.compile(
     r"link(_.*)?|variable(_name)?|note(_text|_level)?|time_block(_index)?|tile(_index)?"
-    r"|data_present|details(_byte)?|input_\d+"
+    r"|response_(row|point)|data_present|details(_byte)?|input_\d+"
 )
 PORTABLE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,200}")
 # Version 1 kept no levels. These phrases pick out the warnings among the notes it can hold.
