@@ -16,6 +16,7 @@ dependencies:
   - numpy>=1.26
   - pandas>=2.2
   - scipy>=1.12
+  - threadpoolctl>=3.1
   - tqdm>=4.66
   - xarray>=2025.1
   - zarr>=2.18

@@ -11,7 +11,7 @@ import numpy as np
 
 from xhccd._arrays import Floats
 from xhccd._input.fields import Steps
-from xhccd._passes.algebra import add_product, factorise
+from xhccd._passes.algebra import factorise, one_blas_thread
 from xhccd._passes.pieces import even_slices
 
 # Four harmonics are the usual choice for a daily climatology.
@@ -133,19 +133,14 @@ def _harmonics(phase: Floats, count: int) -> list[Floats]:
     return functions
 
 
+@one_blas_thread()
 def _orthonormal(values: Floats) -> Floats:
     """Orthonormalise the columns in order, in place, and drop those that add nothing."""
-    gram = np.zeros((values.shape[1],) * 2)
-    windows = even_slices(len(values), _WINDOW)
-    for window in windows:
-        add_product(gram, np.ascontiguousarray(values[window].T), values[window])
-    lower = np.zeros_like(gram)
-    factorise(gram / len(values), REDUNDANT, lower)
+    lower = factorise(values.T @ values / len(values), REDUNDANT)
     kept = lower.diagonal() > 0
-    mixing = np.zeros_like(gram)
+    mixing = np.zeros_like(lower)
     mixing[np.ix_(kept, kept)] = np.linalg.inv(lower[kept][:, kept]).T
-    for window in windows:
-        given, values[window] = values[window].copy(), 0
-        add_product(values[window], given, mixing)
+    for window in even_slices(len(values), _WINDOW):
+        values[window] = values[window] @ mixing
     values[:, 0] = 1.0
     return values if kept.all() else values.compress(kept, axis=1)

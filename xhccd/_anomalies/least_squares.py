@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._arrays import Floats
-from xhccd._passes.algebra import add_product, factorise, solve
+from xhccd._arrays import Bools, Floats, Indices
+from xhccd._passes.algebra import factorise, solve
 from xhccd._passes.compile import kernel
+from xhccd._passes.pieces import even_slices
 
-# A column's row of sums. SHIFT is its first value, which is subtracted from all before summing,
-# so that a large offset costs no accuracy. From PRODUCTS on come the products with the basis.
+# A column's row of sums. SHIFT is one of its first values, which is subtracted from all before
+# summing, so that a large offset costs no accuracy. The products with the basis come last.
 SHIFT, COUNT, SQUARES, LOW, HIGH, PRODUCTS = range(6)
 
 
@@ -35,7 +36,7 @@ class Sums:
 
 
 def empty_rows(n_columns: int, n_functions: int) -> Floats:
-    """Rows for `accumulate` to add to."""
+    """The sums of no steps."""
     return np.zeros((n_columns, PRODUCTS + n_functions))
 
 
@@ -58,63 +59,58 @@ def merge_sums(first: Sums, second: Sums) -> Sums:
     return Sums(rows, gram, holey, holes)
 
 
-@kernel()
-def accumulate(values: Floats, functions: Floats, rows: Floats, missing: NDArray[np.bool_]) -> None:
-    """Add values (step, column), which are overwritten, to rows. `functions` is transposed."""
-    n_steps, n_columns = values.shape
-    shift, count = np.empty(n_columns), np.zeros(n_columns)
-    squares, low, high = np.zeros(n_columns), np.zeros(n_columns), np.zeros(n_columns)
-    for c in range(n_columns):
-        if rows[c, COUNT] == 0:
-            for t in range(n_steps):
-                if not np.isnan(values[t, c]):
-                    rows[c, SHIFT] = values[t, c]
-                    break
-        shift[c] = rows[c, SHIFT]
-    for t in range(n_steps):
-        for c in range(n_columns):
-            missing[t, c] = np.isnan(values[t, c])
-        for c in range(n_columns):
-            value = values[t, c] - shift[c]
-            count[c] += 0.0 if np.isnan(value) else 1.0
-            values[t, c] = 0.0 if np.isnan(value) else value
-        for c in range(n_columns):
-            value = values[t, c]
-            squares[c] += value * value
-            low[c] = value if value < low[c] else low[c]
-            high[c] = value if value > high[c] else high[c]
-    products = np.zeros((len(functions), n_columns))
-    add_product(products, functions, values)
-    for c in range(n_columns):
-        rows[c, COUNT] += count[c]
-        rows[c, SQUARES] += squares[c]
-        rows[c, LOW] = min(rows[c, LOW], low[c])
-        rows[c, HIGH] = max(rows[c, HIGH], high[c])
-        for k in range(len(functions)):
-            rows[c, PRODUCTS + k] += products[k, c]
+def accumulate(planes: Floats, basis: Floats, sums: Floats, missing: Bools) -> None:
+    """Add values (variable, step, series) to sums (entry, variable, series), and overwrite them.
+
+    Where they have none, `missing` is set. It is shaped like them.
+    """
+    for values, own, holes in zip(planes, sums.swapaxes(0, 1), missing, strict=True):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        empty = np.isnan(low)
+        if not own[COUNT].all():
+            first = np.where(np.isnan(values[0]), low, values[0])
+            np.copyto(own[SHIFT], first, where=(own[COUNT] == 0) & ~empty)
+        values -= own[SHIFT]
+        squares = np.einsum("ts,ts->s", values, values)
+        own[COUNT] += len(values)
+        if np.isnan(squares).any():
+            np.isnan(values, out=holes)
+            np.copyto(values, 0.0, where=holes)
+            squares = np.einsum("ts,ts->s", values, values)
+            own[COUNT] -= np.add.reduce(holes, dtype=np.int32)
+        own[SQUARES] += squares
+        np.fmin(own[LOW], low - own[SHIFT], out=own[LOW])
+        np.fmax(own[HIGH], high - own[SHIFT], out=own[HIGH])
+        own[PRODUCTS:] += basis.T @ values
 
 
-@kernel()
-def hole_grams(missing: NDArray[np.bool_], columns: NDArray[np.intp], basis: Floats) -> Floats:
-    """For some columns of `missing` (step, column), the packed Gram matrix of their holes."""
-    n_functions = basis.shape[1]
-    outer = np.empty(n_functions * (n_functions + 1) // 2)
-    holes = np.zeros((len(columns), len(outer)))
+def hole_grams(missing: Bools, columns: Indices, basis: Floats) -> Floats:
+    """For some columns of `missing` (variable, step, series), the packed Gram of their holes."""
+    n_entries = basis.shape[1] * (basis.shape[1] + 1) // 2
+    holes = np.zeros((len(columns), n_entries))
+    series, variables = np.divmod(columns, len(missing))
+    _add_holes(missing, variables, series, basis, np.empty(n_entries), holes)
+    return holes
+
+
+@kernel(in_place=True)
+def _add_holes(
+    missing: Bools, variables: Indices, series: Indices, basis: Floats, outer: Floats, holes: Floats
+) -> None:
     for t in range(len(basis)):
         ready = False
-        for h in range(len(columns)):
-            if missing[t, columns[h]]:
+        for h in range(len(holes)):
+            if missing[variables[h], t, series[h]]:
                 if not ready:
-                    for i in range(n_functions):
+                    for i in range(basis.shape[1]):
                         for j in range(i + 1):
                             outer[i * (i + 1) // 2 + j] = basis[t, i] * basis[t, j]
                     ready = True
                 for e in range(len(outer)):
                     holes[h, e] += outer[e]
-    return holes
 
 
-@kernel()
+@kernel(in_place=True)
 def _add_rows(
     rows: Floats, more: Floats, totals: Floats, holey: NDArray[np.intp], holes: Floats
 ) -> None:
@@ -148,6 +144,8 @@ VALUES_PER_FUNCTION = 2
 NEGLIGIBLE_FUNCTION = 1e-9
 # A residual under this share of the variance is lost in the rounding of the sums.
 NEGLIGIBLE_RESIDUAL = 1e-11
+# Entries of Gram matrices that are worked on at once: 4 MB.
+_BATCH_ENTRIES = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,9 +167,27 @@ def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
     `precision` is the relative rounding error of each variable, `reach` the basis' extremes.
     """
     n_columns, n_variables = len(sums.rows), len(precision)
-    curves = np.zeros((n_columns, COEFFICIENTS + len(sums.gram)))
-    status, peak = np.empty(n_columns, np.int8), np.zeros(n_columns, np.float32)
-    _fit(sums.rows, sums.gram, sums.holey, sums.holes, precision, reach, curves, status, peak)
+    n_functions = len(sums.gram)
+    curves = np.empty((n_columns, COEFFICIENTS + n_functions))
+    status, peak = np.empty(n_columns, np.int8), np.empty(n_columns, np.float32)
+
+    def fit(columns: Indices, lower: Floats) -> None:
+        rows, rounding = (
+            np.ascontiguousarray(sums.rows[columns].T),
+            precision[columns % n_variables],
+        )
+        curves[columns], status[columns], peak[columns] = _fit(rows, lower, rounding, reach)
+
+    tolerance, longest = NEGLIGIBLE_FUNCTION * sums.gram[0, 0], _BATCH_ENTRIES // n_functions
+    whole, shared = np.delete(np.arange(n_columns), sums.holey), factorise(sums.gram, tolerance)
+    for batch in even_slices(len(whole), longest) if len(whole) else ():
+        fit(whole[batch], shared)
+    for batch in (
+        even_slices(len(sums.holey), -(-longest // n_functions)) if len(sums.holey) else ()
+    ):
+        grams = np.repeat(sums.gram[..., None], batch.stop - batch.start, axis=-1)
+        grams[np.tril_indices(n_functions)] -= sums.holes[batch].T
+        fit(sums.holey[batch], factorise(grams, tolerance))
     return Fit(
         curves.reshape(-1, n_variables, curves.shape[1]),
         status.reshape(-1, n_variables),
@@ -181,62 +197,27 @@ def fit_columns(sums: Sums, precision: Floats, reach: Floats) -> Fit:
     )
 
 
-@kernel()
 def _fit(
-    rows: Floats,
-    gram: Floats,
-    holey: NDArray[np.intp],
-    holes: Floats,
-    precision: Floats,
-    reach: Floats,
-    curves: Floats,
-    status: NDArray[np.int8],
-    peak: NDArray[np.float32],
-) -> None:
-    n = len(gram)
-    tolerance = NEGLIGIBLE_FUNCTION * gram[0, 0]
-    shared, own, own_gram = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
-    shared_rank = factorise(gram, tolerance, shared)
-    vector = np.empty(n)
-    h = 0
-    for c in range(len(rows)):
-        lower, rank = shared, shared_rank
-        if h < len(holey) and holey[h] == c:
-            for i in range(n):
-                for j in range(i + 1):
-                    own_gram[i, j] = gram[i, j] - holes[h, i * (i + 1) // 2 + j]
-            lower, rank = own, factorise(own_gram, tolerance, own)
-            h += 1
-        count, squares = rows[c, COUNT], rows[c, SQUARES]
-        curves[c, SPREAD] = np.nan
-        if count == 0:
-            status[c] = EMPTY
-            continue
-        mean = rows[c, PRODUCTS] / count
-        curves[c, CENTRE] = rows[c, SHIFT] + mean
-        if count < VALUES_PER_FUNCTION * rank:
-            status[c] = SPARSE
-            continue
-        if squares == 0:
-            status[c] = CONSTANT
-            continue
-        for k in range(n):
-            vector[k] = rows[c, PRODUCTS + k]
-        residual = (squares - solve(lower, vector)) / count
-        variance = squares / count - mean**2
-        rounding = precision[c % len(precision)] ** 2 * (curves[c, CENTRE] ** 2 + variance)
-        if variance <= rounding:
-            status[c] = CONSTANT
-        elif residual <= max(rounding, NEGLIGIBLE_RESIDUAL * variance):
-            status[c] = ONLY_CYCLE
-        else:
-            status[c] = FITTED
-            curves[c, SPREAD] = np.sqrt(residual)
-            vector[0] -= curves[c, CENTRE] - rows[c, SHIFT]
-            peak[c] = max(rows[c, HIGH] - mean, mean - rows[c, LOW]) / curves[c, SPREAD]
-            for k in range(n):
-                curves[c, COEFFICIENTS + k] = vector[k] / curves[c, SPREAD]
-                peak[c] -= abs(curves[c, COEFFICIENTS + k]) * reach[k]
+    rows: Floats, lower: Floats, precision: Floats, reach: Floats
+) -> tuple[Floats, Indices, Floats]:
+    """Curves, status and peak from sums (entry, column) and the factor of their Gram matrix."""
+    count, squares = np.maximum(rows[COUNT], 1), rows[SQUARES]
+    coefficients, explained = solve(lower, rows[PRODUCTS:])
+    mean, residual = rows[PRODUCTS] / count, (squares - explained) / count
+    centre, variance = rows[SHIFT] + mean, squares / count - mean**2
+    rounding = precision**2 * (centre**2 + variance)
+    status = np.full(len(count), FITTED)
+    status[residual <= np.maximum(rounding, NEGLIGIBLE_RESIDUAL * variance)] = ONLY_CYCLE
+    status[variance <= rounding] = CONSTANT
+    status[count < VALUES_PER_FUNCTION * (lower.diagonal() > 0).sum(axis=-1)] = SPARSE
+    status[rows[COUNT] == 0] = EMPTY
+
+    fitted = status == FITTED
+    spread = np.sqrt(np.where(fitted, residual, np.inf))
+    coefficients[0] -= centre - rows[SHIFT]
+    coefficients /= spread
+    peak = np.maximum(rows[HIGH] - mean, mean - rows[LOW]) / spread - reach @ np.abs(coefficients)
+    return np.vstack([centre, np.where(fitted, spread, np.nan), coefficients]).T, status, peak
 
 
 def pool_fit(fit: Fit, drop_constant: Sequence[bool]) -> Fit:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD
 from xhccd._anomalies.normal_scores import look_up
 from xhccd._arrays import Bools, Floats, Indices
-from xhccd._passes.algebra import add_product
-from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import Box
+from xhccd._passes.strips import as_planes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,8 @@ class Ranking:
     def score(self, strip: Floats, series: Any, basis: Floats) -> None:
         """Turn a strip (step, series, ranked variable) of a box into scores, in place."""
         _standardise(strip, basis, self.curves[series])
-        look_up(strip.reshape(len(strip), -1), self.rows[series].ravel(), self.tables)
+        for plane, rows in zip(as_planes(strip), self.rows[series].T, strict=True):
+            look_up(plane, rows, self.tables)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +104,12 @@ class Model:
     def standardise(self, strip: Floats, series: Any, clock: Clock) -> None:
         """Turn a strip (step, series, variable) of a box into anomalies, in place."""
         if self.ranking is not None:
-            scores = strip.compress(self.ranked, axis=2)
-            self.ranking.score(scores, series, clock.basis)
-            for place, variable in enumerate(np.flatnonzero(self.ranked)):
-                strip[..., variable] = scores[..., place]
+            scores = as_planes(strip)[self.ranked]
+            self.ranking.score(scores.transpose(1, 2, 0), series, clock.basis)
+            as_planes(strip)[self.ranked] = scores
         _standardise(strip, clock.basis, self.curves[series])
         if self.means is not None and clock.phases:
-            numbers = np.arange(series.start, series.stop) if isinstance(series, slice) else series
-            _remove_means(strip, numbers, clock.phases.knots, clock.phases.weights, self.means)
+            _remove_means(strip, clock.phases, self.means, series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,32 +138,17 @@ class Anomalies:
 
 
 def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
-    _remove_curves(strip.reshape(len(strip), -1), basis, curves.reshape(-1, curves.shape[-1]))
+    for values, own in zip(as_planes(strip), curves.transpose(1, 2, 0), strict=True):
+        values -= own[CENTRE].copy()
+        values *= 1 / own[SPREAD]
+        values -= basis @ own[COEFFICIENTS:]
 
 
-@kernel()
-def _remove_curves(values: Floats, basis: Floats, curves: Floats) -> None:
-    """Standardise values (step, column) in place."""
-    n_steps, n_columns = values.shape
-    centre, factor = np.empty(n_columns), np.empty(n_columns)
-    negated = np.empty((basis.shape[1], n_columns))
-    for c in range(n_columns):
-        centre[c], factor[c] = curves[c, CENTRE], 1 / curves[c, SPREAD]
-        for k in range(len(negated)):
-            negated[k, c] = -curves[c, COEFFICIENTS + k]
-    for t in range(n_steps):
-        for c in range(n_columns):
-            values[t, c] = (values[t, c] - centre[c]) * factor[c]
-    add_product(values, basis, negated)
-
-
-@kernel()
-def _remove_means(
-    strip: Floats, series: Indices, knots: Indices, weights: Floats, means: Any
-) -> None:
-    for s in range(len(series)):
-        for v in range(strip.shape[2]):
-            own = means[series[s], v]
-            for t in range(len(strip)):
-                for side in range(knots.shape[1]):
-                    strip[t, s, v] -= weights[t, side] * own[knots[t, side]]
+def _remove_means(strip: Floats, phases: Phases, means: NDArray[Any], series: Any) -> None:
+    numbers = np.arange(len(means))[series] if isinstance(series, slice) else series % len(means)
+    n_variables, n_knots = means.shape[1:]
+    flat = means.reshape(-1)
+    for knots, weights in zip(phases.knots.T, phases.weights.T, strict=True):
+        places = knots[:, None] + numbers * (n_variables * n_knots)
+        for variable, values in enumerate(as_planes(strip)):
+            values -= weights[:, None] * flat[variable * n_knots :].take(places)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
-from xhccd._passes.compile import kernel
 
 # Knots on either side of zero, which is a knot itself, so that ties there get an exact score.
 HALF = 1024
@@ -37,16 +36,13 @@ def _position(values: Floats) -> Floats:
     return HALF + np.copysign(HALF * root / (1 + root), values)
 
 
-@kernel(error_model="numpy")
 def look_up(values: Floats, rows: NDArray[np.intp], tables: Floats) -> None:
-    """Replace values (step, column) by their scores, each column from its row of `tables`."""
-    positions = np.empty(values.shape[1])
-    for t in range(len(values)):
-        for c in range(len(positions)):
-            root = np.sqrt(abs(values[t, c]))
-            positions[c] = HALF + np.copysign(HALF * root / (1 + root), values[t, c])
-        for c in range(len(positions)):
-            if not np.isnan(positions[c]):
-                row, knot = rows[c], min(int(positions[c]), N_KNOTS - 2)
-                below = tables[row, knot]
-                values[t, c] = below + (positions[c] - knot) * (tables[row, knot + 1] - below)
+    """Replace values (step, series) by their scores, each series from its row of `tables`."""
+    positions = _position(values)
+    # fmin gives a missing value a knot too; its share of the way to the next stays NaN.
+    knots = np.fmin(positions, N_KNOTS - 2).astype(np.intp)
+    positions -= knots
+    knots += rows * N_KNOTS
+    below = tables.take(knots)
+    positions *= tables.reshape(-1)[1:].take(knots) - below
+    np.add(below, positions, out=values)

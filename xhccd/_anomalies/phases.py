@@ -20,7 +20,7 @@ from xhccd._arrays import Floats, Indices
 from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import Chunking
 from xhccd._passes.run import Pass, Piece, per_box, run_pass
-from xhccd._passes.strips import StripReader
+from xhccd._passes.strips import StripReader, as_planes
 
 # Pieces that are neighbours in time hold different phases, so joining a few at once copies least.
 _FAN_IN = (8, 2)
@@ -58,19 +58,19 @@ def _sum(piece: Piece) -> _Sums:
         for window in reader.windows:
             strip = reader.read(batch, window)
             where.model.standardise(strip, batch, clock.during(window))
-            _add_strip(strip, places[window], phases.weights[window], batch.start, sums)
+            _add_strip(as_planes(strip), places[window], phases.weights[window], batch.start, sums)
     return _Sums(knots, sums)
 
 
-@kernel()
-def _add_strip(strip: Floats, places: Indices, weights: Floats, first: int, sums: Any) -> None:
-    for t in range(len(strip)):
+@kernel(in_place=True)
+def _add_strip(planes: Floats, places: Indices, weights: Floats, first: int, sums: Any) -> None:
+    for t in range(len(places)):
         for side in range(places.shape[1]):
             knot, weight = places[t, side], weights[t, side]
-            for s in range(strip.shape[1]):
-                for v in range(strip.shape[2]):
-                    if not np.isnan(strip[t, s, v]):
-                        sums[0, knot, first + s, v] += weight * strip[t, s, v]
+            for v in range(len(planes)):
+                for s in range(planes.shape[2]):
+                    if not np.isnan(planes[v, t, s]):
+                        sums[0, knot, first + s, v] += weight * planes[v, t, s]
                         sums[1, knot, first + s, v] += weight
 
 

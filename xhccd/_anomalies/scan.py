@@ -24,11 +24,10 @@ from xhccd._anomalies.least_squares import (
 )
 from xhccd._anomalies.model import Ranking
 from xhccd._arrays import Floats, Indices
-from xhccd._passes.algebra import add_product
 from xhccd._passes.bricks import Brick, read_part
 from xhccd._passes.pieces import Chunking
 from xhccd._passes.run import Pass, Piece, per_box, run_pass
-from xhccd._passes.strips import StripReader, read_points
+from xhccd._passes.strips import StripReader, as_planes, read_points
 from xhccd._passes.subsample import NO_POINTS, NO_SAMPLE_STEPS, Points, sample_steps_during
 
 
@@ -145,28 +144,28 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
     (n_steps, n_functions), n_series = basis.shape, math.prod(shape)
     reader = StripReader(piece.arrays[:n_variables], shape, n_steps)
     views, windows = reader.views, reader.windows
-    gram = np.zeros((n_functions, n_functions))
+    gram = basis.T @ basis
     rows = empty_rows(n_series * n_variables, n_functions)
     filled = np.zeros((n_steps, n_variables), bool)
     holey, holes = [np.empty(0, np.intp)], [np.empty((0, n_functions * (n_functions + 1) // 2))]
     for batch in reader.batches():
         own = rows[batch.start * n_variables : batch.stop * n_variables]
-        missing = np.empty((n_steps, len(own)), bool)
+        count = batch.stop - batch.start
+        missing = np.zeros((n_variables, n_steps, count), bool)
+        entries = np.zeros((rows.shape[1], n_variables, count))
         for window in windows:
-            functions = np.ascontiguousarray(basis[window].T)
-            if not batch.start:
-                add_product(gram, functions, basis[window])
             strip = reader.read(batch, window)
             if ranking is not None:
                 ranking.score(strip, batch, basis[window])
-            accumulate(strip.reshape(len(strip), -1), functions, own, missing[window])
+            accumulate(as_planes(strip), basis[window], entries, missing[:, window])
+        own.reshape(count, n_variables, -1)[:] = entries.T
         filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
         if len(columns):
             holey.append(columns + batch.start * n_variables)
             holes.append(hole_grams(missing, columns, basis))
             if not filled.all():
-                filled |= ~missing.reshape(n_steps, -1, n_variables).all(axis=1)
+                filled |= ~missing.all(axis=2).T
     points = where.points.during(when.span)
     sample = read_points(views, points.series, points.steps)
     step_sample = read_part(views, np.arange(n_series), when.sample_steps)

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD, Fit
 from xhccd._arrays import Floats, Indices
-from xhccd._passes.compile import kernel
 from xhccd._passes.subsample import WINDOW, Points
 
 # The median kurtosis of a window is 2.7 for Gaussian noise, whatever its variance does between
@@ -37,32 +36,34 @@ def heavy_tailed(points: Points, values: Floats, basis: Floats, fit: Fit) -> NDA
     return heavy | (2 * (kurtosis > HEAVY_KURTOSIS).sum(axis=0) > (kurtosis > 0).sum(axis=0))
 
 
-@kernel()
 def _window_moments(
     values: Floats, series: Indices, steps: Indices, length: int, basis: Floats, curves: Floats
 ) -> Floats:
     """Count, sum of squares and kurtosis of the anomalies (window, variable); 0 if too few."""
-    out = np.zeros((3, len(values) // length, values.shape[1]))
-    anomalies = np.empty(length)
-    for w in range(out.shape[1]):
-        for v in range(out.shape[2]):
-            n, total, low, high = 0, 0.0, np.inf, -np.inf
-            for p in range(w * length, (w + 1) * length):
-                s, t = series[p], steps[p]
-                anomaly = (values[p, v] - curves[s, v, CENTRE]) / curves[s, v, SPREAD]
-                for k in range(basis.shape[1]):
-                    anomaly -= basis[t, k] * curves[s, v, COEFFICIENTS + k]
-                if not np.isnan(anomaly):
-                    anomalies[n] = anomaly
-                    n, total = n + 1, total + anomaly
-                    low, high = min(low, values[p, v]), max(high, values[p, v])
-            # In a dry spell the anomalies are only the fitted cycle, which says nothing of tails.
-            if n < MIN_VALUES or low == high:
-                continue
-            second = fourth = 0.0
-            for i in range(n):
-                square = (anomalies[i] - total / n) ** 2
-                second, fourth = second + square, fourth + square * square
-            if second * second > 0:
-                out[0, w, v], out[1, w, v], out[2, w, v] = n, second, n * fourth / second**2
-    return out
+    # As (step, variable, window), so that the sums over a window's steps add long rows.
+    raw = np.ascontiguousarray(values.reshape(-1, length, values.shape[1]).transpose(1, 2, 0))
+    series, steps = series.reshape(-1, length), steps.reshape(-1, length)
+    own = curves[series[:, 0]]
+    usual = basis.take(steps, axis=0) @ own[..., COEFFICIENTS:].swapaxes(1, 2)
+    anomalies = (raw - own[..., CENTRE].T.copy()) / own[..., SPREAD].T.copy()
+    anomalies -= usual.transpose(1, 2, 0)
+    # Some points have run on into another series.
+    window, step = np.nonzero(series != series[:, :1])
+    own = curves[series[window, step]]
+    anomalies[step, :, window] = (raw[step, :, window] - own[..., CENTRE]) / own[..., SPREAD]
+    anomalies[step, :, window] -= np.einsum(
+        "pk,pvk->pv", basis[steps[window, step]], own[..., COEFFICIENTS:]
+    )
+
+    lacking = np.isnan(anomalies)
+    count = length - lacking.sum(axis=0)
+    raw = np.where(lacking, np.nan, raw) if lacking.any() else raw
+    anomalies[lacking] = 0
+    anomalies -= anomalies.sum(axis=0) / np.maximum(count, 1)
+    anomalies[lacking] = 0
+    squares = np.square(anomalies, out=anomalies)
+    second, fourth = squares.sum(axis=0), np.einsum("tvw,tvw->vw", squares, squares)
+    # In a dry spell the anomalies are only the fitted cycle, which says nothing of tails.
+    telling = (count >= MIN_VALUES) & (np.fmin.reduce(raw) < np.fmax.reduce(raw)) & (second**2 > 0)
+    kurtosis = count * fourth / np.where(telling, second**2, 1)
+    return np.where(telling, [count, second, kurtosis], 0).swapaxes(1, 2)

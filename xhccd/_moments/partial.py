@@ -54,7 +54,7 @@ def restrict(patches: slice, part: Partial) -> Partial:
     return Partial(part.blocks, part.patches[own], np.ascontiguousarray(part.sums[..., own]))
 
 
-@kernel()
+@kernel(in_place=True)
 def scatter(sums: Floats, rows: Labels, columns: Labels, out: Floats) -> None:
     """Add `sums[:, a, c]` to `out[:, rows[a], columns[c]]`, skipping labels of -1."""
     n = len(columns)

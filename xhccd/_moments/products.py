@@ -5,22 +5,24 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._arrays import Floats
+from xhccd._arrays import Bools, Floats, Indices, Labels
 from xhccd._passes.compile import REORDER, kernel
+from xhccd._passes.strips import as_planes
 
 # Samples multiplied at once: with 16 terms they fill a 32 kB L1 cache.
 BATCH = 256
 # Batches are padded with zeros to whole SIMD vectors (AVX-512), to avoid a scalar remainder.
 LANES = 8
+# Products are summed in squares of this side, which with their factors fill 16 registers.
+_SIDE = 3
 
 
-@kernel(fastmath=REORDER)
 def add_moments(
     strip: Floats,
-    factors: NDArray[np.intp],
-    selected: NDArray[np.bool_],
-    blocks: NDArray[np.intp],
-    patches: NDArray[np.intp],
+    factors: Indices,
+    selected: Bools,
+    blocks: Labels,
+    patches: Labels,
     root_area: Floats,
     table: Floats,
 ) -> None:
@@ -30,123 +32,117 @@ def add_moments(
     describe. Series of one patch are adjacent. Where a channel is missing, `selected` is cleared.
     `factors` holds the channel and lag of each term's two factors; a channel of -1 is none.
     """
-    n_rows, n_series, n_channels = strip.shape
-    n_steps = len(blocks)
-    max_lag = n_rows - n_steps
-    n_terms = 1 + len(factors)
-    padded = (n_terms + 3) // 4 * 4
-    design, products = np.zeros((padded, BATCH)), np.zeros((padded, padded))
-    # One patch's values, step by step, so that a block is a range and a lag is an offset.
-    values = np.empty((n_channels, n_rows * n_series))
-    weights = np.empty(n_steps * n_series)
-    streak = np.empty(n_series, np.intp)
-    last = 0
-    while last < n_series:
-        first, patch = last, patches[last]
-        while last < n_series and patches[last] == patch:
-            streak[last] = 0
-            last += 1
-        width = last - first
-        _lay_out(strip, first, last, root_area, selected, streak, values, weights)
-        stop = 0
-        while patch >= 0 and stop < n_steps:
-            start, block = stop, blocks[stop]
-            while stop < n_steps and blocks[stop] == block:
-                stop += 1
-            if block < 0:
-                continue
-            count = 0
-            for begin in range(start * width, stop * width, BATCH):
-                size = min(BATCH, stop * width - begin)
-                used = _fill_design(values, factors, weights, begin, size, width, max_lag, design)
-                if used:
-                    _multiply(design, (size + LANES - 1) // LANES * LANES, count > 0, products)
-                    count += used
-            if count:
-                entry = 0
-                for i in range(n_terms):
-                    for j in range(i + 1):
-                        table[np.uintp(entry + j), block, patch] += products[i, j]
-                    entry += i + 1
-                table[entry, block, patch] += count
+    planes = np.ascontiguousarray(as_planes(strip))
+    n_channels, n_rows, n_series = planes.shape
+    max_lag, counts = n_rows - len(blocks), selected
+    if np.isnan(planes.max()):
+        complete = ~np.isnan(planes).any(axis=0)
+        selected &= complete[max_lag:]
+        counts = selected.copy()
+        for start in range(max_lag):
+            counts &= complete[start : start + len(blocks)]
+    patch_runs, block_runs = _runs(patches), _runs(blocks)
+    if not (len(patch_runs) and len(block_runs)):
+        return
+    room = n_rows * int((patch_runs[:, 1] - patch_runs[:, 0]).max()) + LANES
+    # The last channel is all ones, and stands for a factor that is none.
+    values, weights = np.ones((n_channels + 1, room)), np.zeros(room)
+    starts = np.stack([factors[..., 0] % len(values), max_lag - np.maximum(factors[..., 1], 0)], -1)
+    padded = -(-len(factors) // _SIDE) * _SIDE
+    design, products = _aligned(padded + 1, BATCH + LANES), np.zeros((padded, padded + 1))
+    flat = planes.reshape(n_channels, -1), (counts * root_area).ravel(), n_series
+    places: NDArray[np.uintp] = np.empty(room, np.uintp)
+    scratch = values, weights, design, products
+    _add_blocks(*flat, patch_runs, block_runs, starts, places, *scratch, table)
 
 
-@kernel(fastmath=REORDER)
-def _lay_out(
-    strip: Floats,
-    first: int,
-    last: int,
-    root_area: Floats,
-    selected: NDArray[np.bool_],
-    streak: NDArray[np.intp],
+def _runs(labels: Labels) -> Indices:
+    """The start, stop and label of each run of one label other than -1."""
+    edges = np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [len(labels)]])
+    runs = np.stack([edges[:-1], edges[1:], labels[edges[:-1]]], axis=1)
+    return runs[runs[:, 2] >= 0]
+
+
+def _aligned(n_rows: int, length: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    memory = np.zeros(n_rows * length + LANES)
+    first = -memory.ctypes.data // memory.itemsize % LANES
+    return memory[first : first + n_rows * length].reshape(n_rows, length)
+
+
+# One function, because numba compiles a callee again within its caller. Unsigned indices spare
+# the check for a negative one, without which no loop is vectorised.
+@kernel(in_place=True, fastmath=REORDER)
+def _add_blocks(
+    planes: Floats,
+    roots: Floats,
+    n_series: int,
+    patch_runs: Indices,
+    block_runs: Indices,
+    starts: Indices,
+    places: NDArray[np.uintp],
     values: Floats,
     weights: Floats,
-) -> None:
-    """Copy one patch's series, and weight each sample: zero unless all its lags are there."""
-    max_lag = len(strip) - len(selected)
-    first_, width = np.uintp(first), np.uintp(last - first)
-    for t in range(len(strip)):
-        for offset in range(width):
-            s, place = first_ + offset, np.uintp(t) * width + offset
-            complete = True
-            for v in range(strip.shape[2]):
-                value = strip[t, s, v]
-                complete &= not np.isnan(value)
-                values[v, place] = 0.0 if np.isnan(value) else value
-            streak[s] = streak[s] + 1 if complete else 0
-            if t >= max_lag:
-                step = np.uintp(t - max_lag)
-                counts = selected[step, s] and streak[s] > max_lag
-                weights[step * width + offset] = root_area[s] if counts else 0.0
-                selected[step, s] &= complete
-
-
-@kernel(fastmath=REORDER)
-def _fill_design(
-    values: Floats,
-    factors: NDArray[np.intp],
-    weights: Floats,
-    begin: int,
-    size: int,
-    width: int,
-    max_lag: int,
     design: Floats,
-) -> int:
-    """Write weighted terms (term, sample), padded with zeros. Return how many samples count."""
-    used = 0
-    for s in range(size):
-        design[0, s] = weights[np.uintp(begin + s)]
-        used += weights[np.uintp(begin + s)] > 0
-    if not used:
-        return 0
-    for term in range(len(factors)):
-        v, origin = factors[term, 0, 0], begin + (max_lag - factors[term, 0, 1]) * width
-        for s in range(size):
-            design[term + 1, s] = values[v, np.uintp(origin + s)] * weights[np.uintp(begin + s)]
-        v, origin = factors[term, 1, 0], begin + (max_lag - factors[term, 1, 1]) * width
-        for s in range(size if v >= 0 else 0):
-            design[term + 1, s] *= values[v, np.uintp(origin + s)]
-    for s in range(size, (size + LANES - 1) // LANES * LANES):
-        for i in range(len(factors) + 1):
-            design[i, s] = 0.0
-    return used
+    products: Floats,
+    table: Floats,
+) -> None:
+    """Steps and series are flattened, in the planes and in the roots of the samples' weights.
 
+    `starts` holds the channel and first step of each factor. The next five are scratch.
+    """
+    n_terms, last, n_rows = len(starts), len(products), planes.shape[1] // n_series
+    for p in range(len(patch_runs)):
+        # One patch's values, step by step, so that a block is a range and a lag is an offset.
+        width, patch = patch_runs[p, 1] - patch_runs[p, 0], np.uintp(patch_runs[p, 2])
+        for t in range(n_rows):
+            for offset in range(width):
+                places[np.uintp(t * width + offset)] = t * n_series + patch_runs[p, 0] + offset
+        for v in range(len(planes)):
+            for n in range(n_rows * width):
+                value = planes[v, places[n]]
+                values[v, n] = value if value == value else 0.0
+        for n in range(len(roots) // n_series * width):
+            weights[n] = roots[places[n]]
 
-@kernel(fastmath=REORDER)
-def _multiply(design: Floats, size: int, add: bool, products: Floats) -> None:
-    """The lower triangle of `design @ design.T`, in 4 x 4 squares that stay in registers."""
-    for i in range(0, len(design), 4):
-        for j in range(0, i + 1, 4):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
-            for s in range(size):
-                a, b, c, d = design[i, s], design[i + 1, s], design[i + 2, s], design[i + 3, s]
-                w, x, y, z = design[j, s], design[j + 1, s], design[j + 2, s], design[j + 3, s]
-                a0, a1, a2, a3 = a0 + a * w, a1 + a * x, a2 + a * y, a3 + a * z
-                b0, b1, b2, b3 = b0 + b * w, b1 + b * x, b2 + b * y, b3 + b * z
-                c0, c1, c2, c3 = c0 + c * w, c1 + c * x, c2 + c * y, c3 + c * z
-                d0, d1, d2, d3 = d0 + d * w, d1 + d * x, d2 + d * y, d3 + d * z
-            square = ((a0, a1, a2, a3), (b0, b1, b2, b3), (c0, c1, c2, c3), (d0, d1, d2, d3))
-            for row in range(4):
-                for column in range(4):
-                    place = np.uintp(i + row), np.uintp(j + column)
-                    products[place] = square[row][column] + (products[place] if add else 0.0)
+        for r in range(len(block_runs)):
+            stop, block = block_runs[r, 1] * width, np.uintp(block_runs[r, 2])
+            for begin in range(block_runs[r, 0] * width, stop, BATCH):
+                size = stop - begin if stop - begin < BATCH else BATCH
+                padded, used, total = (size + LANES - 1) // LANES * LANES, 0, 0.0
+                for n in range(padded):
+                    design[last, n] = root = weights[np.uintp(begin + n)] * (n < size)
+                    used, total = used + (root > 0), total + root * root
+                if not used:
+                    continue
+                table[0, block, patch] += total
+                table[len(table) - 1, block, patch] += used
+
+                # The weighted terms, and their products with the intercept.
+                for i in range(n_terms):
+                    v1, one = np.uintp(starts[i, 0, 0]), begin + starts[i, 0, 1] * width
+                    v2, two = np.uintp(starts[i, 1, 0]), begin + starts[i, 1, 1] * width
+                    total = 0.0
+                    for n in range(padded):
+                        value = values[v1, np.uintp(one + n)] * values[v2, np.uintp(two + n)]
+                        design[i, n] = value = value * design[last, n]
+                        total += value * design[last, n]
+                    products[i, 0] = total
+
+                # The lower triangle of their products with each other.
+                for i in range(0, last, _SIDE):
+                    a, b, c = design[i], design[i + 1], design[i + 2]
+                    for j in range(0, i + 1, _SIDE):
+                        x, y, z = design[j], design[j + 1], design[j + 2]
+                        ax = ay = az = bx = by = bz = cx = cy = cz = 0.0
+                        for n in range(padded):
+                            ax, ay, az = ax + a[n] * x[n], ay + a[n] * y[n], az + a[n] * z[n]
+                            bx, by, bz = bx + b[n] * x[n], by + b[n] * y[n], bz + b[n] * z[n]
+                            cx, cy, cz = cx + c[n] * x[n], cy + c[n] * y[n], cz + c[n] * z[n]
+                        square = products[i:, j + 1 :]
+                        square[0, 0], square[0, 1], square[0, 2] = ax, ay, az
+                        square[1, 0], square[1, 1], square[1, 2] = bx, by, bz
+                        square[2, 0], square[2, 1], square[2, 2] = cx, cy, cz
+                for i in range(n_terms):
+                    for j in range(i + 2):
+                        table[np.uintp((i + 1) * (i + 2) // 2 + j), block, patch] += products[i, j]

@@ -1,71 +1,78 @@
-"""Small dense linear algebra for kernels. BLAS would start its own threads inside dask's."""
+"""Small dense linear algebra, for many series at once."""
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from xhccd._arrays import Floats
-from xhccd._passes.compile import REORDER, kernel
 
 
-@kernel(fastmath=REORDER)
+class _BlasLimit:
+    """The limit holds for the whole process, so the last of several threads lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._restore = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(_blas().limit(limits=1))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._restore.close()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+one_blas_thread = _BlasLimit().held
+"""The products here are small, and BLAS's own threads would only spin and slow down dask's."""
+
+
 def add_product(out: Floats, left: Floats, right: Floats) -> None:
-    """Add `left @ right` to `out`, four rows of `right` at a time."""
-    inner, width = right.shape
-    whole = inner - inner % 4
-    for k in range(0, whole, 4):
-        for i in range(out.shape[0]):
-            a, b, c, d = left[i, k], left[i, k + 1], left[i, k + 2], left[i, k + 3]
-            for j in range(width):
-                out[i, j] += (
-                    a * right[k, j]
-                    + b * right[k + 1, j]
-                    + c * right[k + 2, j]
-                    + d * right[k + 3, j]
-                )
-    for k in range(whole, inner):
-        for i in range(out.shape[0]):
-            a = left[i, k]
-            for j in range(width):
-                out[i, j] += a * right[k, j]
+    """Add `left @ right` to `out`."""
+    out += left @ right
 
 
-@kernel()
-def factorise(gram: Floats, tolerance: float, lower: Floats) -> int:
-    """Cholesky factor of a Gram matrix, given by its lower triangle. Return the rank.
+def factorise(gram: Floats, tolerance: float) -> Floats:
+    """Cholesky factors of Gram matrices (term, term, ...), given by their lower triangles.
 
     A term that adds no more than `tolerance` to the earlier ones gets a zero column.
     """
-    rank = 0
+    lower = np.zeros_like(gram)
     for j in range(len(gram)):
-        for i in range(j, len(gram)):
-            rest = gram[i, j]
-            for k in range(j):
-                rest -= lower[i, k] * lower[j, k]
-            if i > j:
-                lower[i, j] = rest / lower[j, j] if lower[j, j] > 0 else 0.0
-            elif rest > tolerance:
-                lower[j, j] = np.sqrt(rest)
-                rank += 1
-            else:
-                lower[j, j] = 0.0
-    return rank
+        rest = gram[j:, j] - np.einsum("ik...,k...->i...", lower[j:, :j], lower[j, :j])
+        lower[j:, j] = rest / np.sqrt(np.where(rest[0] > tolerance, rest[0], np.inf))
+    return lower
 
 
-@kernel()
-def solve(lower: Floats, vector: Floats) -> float:
-    """Solve the normal equations in place. Return the sum of squares that the fit explains."""
-    explained = 0.0
-    n = len(vector)
-    for i in range(n):
-        rest = vector[i]
-        for k in range(i):
-            rest -= lower[i, k] * vector[k]
-        vector[i] = rest / lower[i, i] if lower[i, i] > 0 else 0.0
-        explained += vector[i] ** 2
-    for i in range(n - 1, -1, -1):
-        rest = vector[i]
-        for k in range(i + 1, n):
-            rest -= lower[k, i] * vector[k]
-        vector[i] = rest / lower[i, i] if lower[i, i] > 0 else 0.0
-    return explained
+def solve(lower: Floats, products: Floats) -> tuple[Floats, Floats]:
+    """Solve the normal equations of `products` (term, series), with one factor or one for each.
+
+    Return the coefficients, and the sums of squares that they explain.
+    """
+    found = products.copy()
+    pivots = np.einsum("ii...->i...", lower)
+    inverse = 1 / np.where(pivots > 0, pivots, np.inf)
+    for i in range(len(found)):
+        found[i] -= np.einsum("k...,k...->...", lower[i, :i], found[:i])
+        found[i] *= inverse[i]
+    explained = np.einsum("ks,ks->s", found, found)
+    for i in reversed(range(len(found))):
+        found[i] -= np.einsum("k...,k...->...", lower[i + 1 :, i], found[i + 1 :])
+        found[i] *= inverse[i]
+    return found, explained

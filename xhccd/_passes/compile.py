@@ -13,14 +13,22 @@ REORDER = {"reassoc", "contract"}
 """As `fastmath`, lets sums be vectorised but keeps NaN and infinity meaningful."""
 
 
-def kernel(**options: Any) -> Callable[[_Function], _Function]:
-    """Compile on first use, release the GIL, and keep the code on disk if that is possible."""
+def kernel(*, in_place: bool = False, **options: Any) -> Callable[[_Function], _Function]:
+    """Compile on first use, release the GIL, and keep the code on disk if that is possible.
+
+    A kernel that works `in_place` makes and returns no array. It needs no reference counts, so it
+    compiles faster and its views are free. Every kernel delays a new user's first call by some
+    tenths of a second, and again for each NumPy function or other kernel that it calls.
+    """
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    if in_place:
+        options.update(_nrt=False, no_rewrites=True)
 
     def compiled(function: _Function) -> Any:
         try:
-            return numba.njit(cache=True, nogil=True, **options)(function)
+            return numba.njit(cache=True, **options)(function)
         except RuntimeError:
             # numba found no folder to write to, so each process compiles anew.
-            return numba.njit(nogil=True, **options)(function)
+            return numba.njit(**options)(function)
 
     return compiled

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
+from xhccd._passes.algebra import one_blas_thread
 from xhccd._passes.halos import Margin, join_parts, last_steps, trim
 from xhccd._passes.pieces import Box, Chunking, cut, is_lazy
 from xhccd._passes.progress import progress_bar
@@ -69,6 +70,7 @@ def per_box(
     return [Reduction((box,), combine, finalize, fan_in=fan_in) for box in boxes]
 
 
+@one_blas_thread()
 def run_pass(
     declared: Pass, arrays: Sequence[Any], chunking: Chunking, title: str | None
 ) -> list[Any]:

@@ -1,4 +1,8 @@
-"""Copy strips of a piece into float64 buffers that fit the cache: (step, series, variable)."""
+"""Copy strips of a piece into float64 buffers that fit the cache.
+
+A strip is indexed (step, series, variable), but in memory each variable is a plane of its own, so
+that loops run along the series, or along the steps if there is only one series.
+"""
 
 from __future__ import annotations
 
@@ -87,27 +91,32 @@ class StripReader:
     def read(self, series: Any, window: slice) -> NDArray[np.float64]:
         """The halo and the window, with NaN for what is missing. The next call overwrites it."""
         count = series.stop - series.start if isinstance(series, slice) else len(series)
-        shape = (self._halo + window.stop - window.start, count, len(self.views))
-        strip = self._buffer[: math.prod(shape)].reshape(shape)
+        shape = (len(self.views), self._halo + window.stop - window.start, count)
+        planes = self._buffer[: math.prod(shape)].reshape(shape)
         before = max(0, self._halo - window.start)
-        strip[:before] = np.nan
-        for views, first, out in (
-            (self._earlier, window.start, strip[:before]),
-            (self.views, window.start + before - self._halo, strip[before:]),
+        planes[:, :before] = np.nan
+        for views, first, steps in (
+            (self._earlier if before else (), window.start, slice(before)),
+            (self.views, window.start + before - self._halo, slice(before, None)),
         ):
             for variable, view in enumerate(views):
-                starts = view.starts[series] + first * view.stride
-                self.flags[variable] |= _gather(view.memory, starts, view.stride, variable, out)
-        return strip
+                starts, out = view.starts[series] + first * view.stride, planes[variable, steps]
+                self.flags[variable] |= _gather(view.memory, starts, view.stride, out)
+        return planes.transpose(1, 2, 0)
+
+
+def as_planes(strip: NDArray[Any]) -> NDArray[Any]:
+    """A view (variable, step, series), which is contiguous if a `StripReader` made the strip."""
+    return strip.transpose(2, 0, 1)
 
 
 def read_points(views: Sequence[StridedView], series: Any, steps: Any) -> NDArray[np.float64]:
     """The values (..., variable) at series and steps that broadcast together."""
     shape = np.broadcast_shapes(series.shape, steps.shape)
-    out = np.empty((1, math.prod(shape), len(views)))
-    for variable, s in enumerate(views if out.size else ()):
-        _gather(s.memory, (s.starts[series] + steps * s.stride).ravel(), 0, variable, out)
-    return out.reshape(*shape, len(views))
+    out = np.empty((len(views), 1, math.prod(shape)))
+    for s, plane in zip(views if out.size else (), out, strict=False):
+        _gather(s.memory, (s.starts[series] + steps * s.stride).ravel(), 0, plane)
+    return np.ascontiguousarray(out[:, 0].T).reshape(*shape, len(views))
 
 
 def as_float(chunk: Any) -> NDArray[Any]:
@@ -132,17 +141,15 @@ def _flat_memory(array: NDArray[Any], strides: list[int]) -> tuple[NDArray[Any],
     return memory, -sum(r for r in reach if r < 0)
 
 
-@kernel()
-def _gather(
-    memory: NDArray[Any], starts: NDArray[np.intp], stride: int, variable: int, out: NDArray[Any]
-) -> int:
+@kernel(in_place=True)
+def _gather(memory: NDArray[Any], starts: NDArray[np.intp], stride: int, out: NDArray[Any]) -> int:
     flags = 0
     for t in range(out.shape[0]):
         for s in range(out.shape[1]):
             # An unsigned index spares the check for a negative one.
-            value = np.float64(memory[np.uintp(starts[s] + t * stride)])
+            value = memory[np.uintp(starts[s] + t * stride)]
+            out[t, s] = value
             if abs(value) > FILL_THRESHOLD:
-                flags |= HAS_INFINITY if np.isinf(value) else HAS_FILL
-                value = np.float64(np.nan)
-            out[t, s, variable] = value
+                flags |= HAS_INFINITY if abs(value) == np.inf else HAS_FILL
+                out[t, s] = np.nan
     return flags
