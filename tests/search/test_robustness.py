@@ -41,7 +41,8 @@ class Arbitrary:
     def mark(self, query):
         return random.Random(repr((self.seed, query))).choice(self.verdicts)
 
-    depends = mark
+    def depends(self, query):
+        return self.mark(query)
 
     def screen(self, query, alpha):
         return INDEPENDENT if self.mark(query) is INDEPENDENT else STEADY
