@@ -107,7 +107,10 @@ class MarkedTest(Protocol):
     """All that the core algorithm knows of the data. An oracle can stand in for it."""
 
     def mark(self, query: Query) -> Verdict:
-        """Run the full marked test (paper, Algorithm 2). Answers are cached."""
+        """Run the full marked test (paper, Algorithm 2)."""
+
+    def depends(self, query: Query) -> Verdict:
+        """Say independent exactly when `mark` does, but leave a plain dependence unresolved."""
 
     def screen(self, query: Query, alpha: float) -> Verdict:
         """Test for dependence anywhere, without resolving regimes (the PC1 phase)."""

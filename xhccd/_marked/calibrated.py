@@ -143,7 +143,7 @@ class CalibratedTest:
         )
 
     def _could_be_edges(self, query: Query, overall: Verdict, on_off: OnOff) -> bool:
-        """A block in which other links switch shows what pooling does: a dependence that is none."""
+        """A block in which other links switch feigns the dependence that pooling does."""
         artefact = self._pooled(query).z - math.atanh(overall.strength)
         return not on_off.reverses and on_off.on.mean < tuning.EDGE_FACTOR * on_off.sign * artefact
 

@@ -100,8 +100,8 @@ time. It is absent only if this share of the data is off."""
 # ---- The close look
 
 EDGE_FACTOR = 1.5
-"""Where other links are on in a share p of the samples, pooling feigns a dependence in proportion to
-p (1 - p). A block that their edge halves has this many times as much, for p from 0.2 to 0.8."""
+"""Where other links are on in a share p of the samples, pooling feigns a dependence that goes as
+p (1 - p). A block that their edge halves has up to this many times as much, for p of 0.2 to 0.8."""
 RUN_STEPS, STEPS_PER_TERM = 24, 4
 """A run has this many steps, and this many a term, which keeps the bias of its regression small."""
 FINEST_SHARES, FINEST_ERRORS = (0.35, 0.7), 3.5

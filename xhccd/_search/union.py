@@ -17,6 +17,8 @@ from xhccd._search.ledger import Ledger
 # PC1 must keep every true parent, so its level is liberal. The paper pairs 0.1 with MCI tests at
 # 0.01 for PCMCI. PCMCI+ tests only the lagged links that PC1 keeps; its level is by judgement.
 PC1_ALPHA = {"pcmci": 0.1, "pcmci+": 0.05}
+# Its past leaves a source under this share of its spread if its autocorrelation is above 0.87.
+_PERSISTENT_SOURCE = 0.5
 
 Judge = Callable[[Query], Verdict]
 
@@ -68,6 +70,8 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
         parents = pc1(search, ask)
         # PCMCI tests every link again, so there PC1 removes none.
         removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
+        if search.start_from_past:
+            quick = partial(_despite_own_past, quick, parents, search.alpha)
     elif search.method == "lpcmci":
         screen = _UnionTest(partial(ledger.screen, alpha=search.alpha), required)
         parents = _lagged_parents(run_algorithm(search, screen, {}), search)
@@ -89,6 +93,25 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
 def _given_past(query: Query, lag: int) -> Query:
     """A persistent target's own variance would drown a true parent in an unconditional test."""
     return query if query.given else make_query(query.x, query.y, [(query.y[0], lag)])
+
+
+def _despite_own_past(judge: Judge, parents: Parents, alpha: float, query: Query) -> Verdict:
+    """Keep the leading lag of a persistent source that only its other lags explain away.
+
+    Next to nothing of such a source is left given its past, and the effect may be shared between
+    lags that the data cannot tell apart. This second chance is taken at the square of the level.
+    """
+    verdict, (source, lag) = judge(query), query.x
+    own = [node for node in parents[query.y[0]] if node[0] == source]
+    if verdict.outcome is not Outcome.INDEPENDENT or source == query.y[0] or own[:1] != [query.x]:
+        return verdict
+    others = [node for node in query.given if node[0] != source or node[1] == 0]
+    if not lag or len(others) == len(query.given):
+        return verdict
+    alone = judge(make_query(query.x, query.y, others))
+    drowned = verdict.sensitivity < _PERSISTENT_SOURCE * alone.sensitivity
+    plain = alone.outcome is not Outcome.INDEPENDENT and alone.p_value <= alpha**2
+    return alone if drowned and plain else verdict
 
 
 def _lagged_parents(graph: Graph, search: Search) -> Parents:
