@@ -20,6 +20,12 @@ from xhccd._moments.terms import entries
 
 # Noise is allowed for up to this share of a variance: one and a half times the signal's spread.
 _MAX_NOISE = 2 / 3
+# An effect's mean correlates by up to this much with what its cause's mean hides of the end of the
+# step, per unit of their own correlation. The most seen in 7- and 30-step means of chains.
+_TIMING = 0.4
+# The partial autocorrelation at lag 2 of the mean of a continuous process, over that at lag 1:
+# 0.18 to 0.27 for any memory that can be measured.
+_MEAN_ECHO = 0.25
 # This share of each sum of squares is added to it, so that a repeated condition does no harm.
 _RIDGE = 1e-10
 # With fewer stretches holding data, their scatter is no measure of an error.
@@ -57,6 +63,10 @@ class _Fits(NamedTuple):
     unexplained: Floats
     """Shape (set, condition): the variance of each condition, given the others."""
 
+    @property
+    def correlation(self) -> Floats:
+        return self.covariance / self.spread
+
 
 @dataclass(eq=False)
 class Directions:
@@ -74,6 +84,7 @@ class Directions:
     _phase_sums: dict[tuple[Query, Query], list[Sums]] = field(default_factory=dict)
     _misfits: dict[Separations, list[Misfit]] = field(default_factory=dict)
     _noise: dict[int, Floats] = field(default_factory=dict)
+    _timing: dict[tuple[int, int], float] = field(default_factory=dict)
 
     def detached(self, regimes: Iterable[Query]) -> Directions:
         """The same tests with the phases of these regimes at hand, fit to be sent to a worker."""
@@ -81,7 +92,7 @@ class Directions:
 
     def within(self, kept: Bools) -> Directions:
         """The same tests on some of the stretches. Sums over the table are shared."""
-        return replace(self, kept=kept, _misfits={}, _noise={})
+        return replace(self, kept=kept, _misfits={}, _noise={}, _timing={})
 
     def independence(self, asked: Sequence[Separations]) -> list[list[Misfit]]:
         """Measure partial correlations, and the least that a blurred past could leave of each.
@@ -129,9 +140,34 @@ class Directions:
         variables = np.array([variable for variable, _ in pasts])
         artefacts = (np.unique(variables)[:, None] == variables) @ artefacts
         worst = (np.sign(fits.covariance)[:, None, None] * artefacts).max(axis=2).sum(axis=1)
+        (source, lag), (target, _) = query.x, query.y
+        if lag > 0 and source != target:
+            timing = self._timing_artefact(source, target) * np.sign(fits.covariance) * fits.spread
+            # Given the source's own step, its past shows a delay of the target, of the other sign.
+            timing *= [-1 if (source, 0) in nodes else 1 for nodes in asked.added]
+            worst = np.maximum(worst, timing)
         size = np.abs(fits.covariance)
         found = np.array([size, np.maximum(size - worst, 0), fits.error]) / fits.spread
         return [UNKNOWN if math.isnan(own[0]) else Misfit(*own) for own in found.T.tolist()]
+
+    def _timing_artefact(self, source: int, target: int) -> float:
+        """The most that means over the step could correlate a source's past with its own cause.
+
+        A late effect tells whether its cause was high early or late in the step. For the mean of a
+        continuous process with the autocorrelation r, the state at the end of a step adds a partial
+        correlation of ``sqrt(r / (1 + r))`` with the next mean. The artefact is a part of that, and
+        opposes the correlation of the two within a step.
+        """
+        if (source, target) not in self._timing:
+            now, last, before = ((target, lag) for lag in range(3))
+            within = self._overall((source, 0), now, [(source, 1), last])
+            memory, echo = self._overall(last, now, []), self._overall(before, now, [last])
+            r = memory.correlation
+            # How much of a mean's signature the data leave room for.
+            room = (2 * echo.error / echo.spread - echo.correlation) / (_MEAN_ECHO * r) if r else 0
+            artefact = math.sqrt(abs(r) / (1 + abs(r))) * np.clip(room, 0, 1) * within.correlation
+            self._timing[source, target] = -_TIMING * float(np.nan_to_num(artefact))
+        return self._timing[source, target]
 
     def _noise_range(self, variable: int) -> Floats:
         """The least and the most variance of noise in a variable. The range includes zero.
@@ -155,19 +191,21 @@ class Directions:
         ``c2 / c1`` is the true memory, ``c1 / c0`` the blurred one, and the noise has the variance
         ``c0 - c1 ** 2 / c2``.
         """
-        rows = [0, *map(self.table.terms.node_row, given)]
-        now, last, before = (self.table.terms.node_row((variable, lag)) for lag in range(3))
-        sums = self._stretch_sums([Where()])[Where()]
-        later, earlier, beyond = (
-            self._fit(sums, np.array([*rows, *ends]), np.ones((1, len(rows) + len(ends) - 2), bool))
-            for ends in ((now, last), (last, before), (last, before, now))
-        )
-        memory = later.covariance[0] * earlier.covariance[0]
-        variance = beyond.unexplained[0, -1]
+        now, last, before = ((variable, lag) for lag in range(3))
+        later, earlier = self._overall(now, last, given), self._overall(last, before, given)
+        beyond = self._overall(before, now, [*given, last])
+        memory, variance = later.covariance * earlier.covariance, beyond.unexplained[-1]
         excess = beyond.covariance + np.array([-1, 1]) * beyond.error
         if not (memory > 0 and np.isfinite(excess).all()):
             return np.zeros(2)
         return variance * (1 - 1 / np.maximum(1 + excess * variance / memory, _RIDGE))
+
+    def _overall(self, x: Node, y: Node, given: list[Node]) -> _Fits:
+        """One regression of the plain variables in all the data, without the axis of the sets."""
+        rows = np.array([0, *map(self.table.terms.node_row, (*given, x, y))])
+        sums = self._stretch_sums([Where()])[Where()]
+        fits = self._fit(sums, rows, np.ones((1, len(rows) - 2), bool))
+        return _Fits(*(values[0] for values in fits))
 
     def _fit(self, sums: Floats, rows: Indices, used: Bools) -> _Fits:
         """`rows` end with x and y, and `used` (set, condition) picks from the others."""

@@ -135,6 +135,9 @@ class Inquiry:
             pairs = [((x, 0), y) for x, y in combinations(neighbours, 2)]
             for x, y in (*pairs, *((x, y) for x in lagged for y in neighbours)):
                 shield, arms = link_of((x[0], y, x[1])), _arms(x, middle, y)
+                # A mean always depends on its last value, if too weakly to show.
+                if x == (y, 1):
+                    continue
                 if shield in self.graph and not self._lifts(shield, arms):
                     continue
                 off = [self.changes.tests[shield]] if shield in self.graph else []
