@@ -31,7 +31,7 @@ import pathlib, re, resource
 import dask, xhccd
 from benchmarks.scale_data import lazy_fields, open_cube
 with dask.config.set(num_workers=2):
-    xhccd.discover({source}, progress=False)
+    {call}({source}, progress=False)
 status = pathlib.Path("/proc/self/status")
 if status.exists():
     print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]))
@@ -51,9 +51,9 @@ def first_call_seconds(path: Path, *, lazy: bool, tau_max: int, numba_cache: Pat
     return _run(script, NUMBA_CACHE_DIR=str(numba_cache))
 
 
-def peak_bytes(source: str) -> float:
-    """The peak resident memory of a discovery on two threads. `source` is code for its input."""
-    return _run(_PEAK_MEMORY.format(source=source))
+def peak_bytes(source: str, call: str = "xhccd.discover") -> float:
+    """The peak resident memory of a call on two threads. `source` is code for its input."""
+    return _run(_PEAK_MEMORY.format(source=source, call=call))
 
 
 def _run(script: str, **environment: str) -> float:

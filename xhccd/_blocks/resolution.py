@@ -30,9 +30,14 @@ _MIN_SAMPLES = 8
 _CELLS_POWER = 0.25
 # A short record is still cut into this many stretches, twice the replicates that the tests use.
 _SHORT_RECORD_BLOCKS = 64
-# A grid may overdraw its budget by this factor if that gives each cell a patch of its own. It
+# A small grid may overdraw its memory by this factor if that gives each cell a patch of its own. It
 # takes the smallest table, of 64 MiB, to the 160 MiB that a large one gets.
 _OVERDRAFT = 2.5
+# Small is up to this many cells, where a map of merged ones would have only 11 x 11 patches. The
+# price is time: four variables on 768 cells took 2.5 times as long with a patch for each.
+_SMALL_GRID = 512
+# A preset's smallest block must leave at least this many stretches.
+_FEWEST_STRETCHES = 8
 
 
 def fit_partition(
@@ -50,13 +55,16 @@ def fit_partition(
     A small grid gets more, if that saves merging its cells.
     """
     n_cells, n_steps = int(usable.sum()), layout.n_steps
+    unmerged_blocks = int(max_blocks * (_OVERDRAFT if n_cells <= _SMALL_GRID else 1))
     max_blocks = min(max_blocks, max(_MAX_BLOCKS, n_cells * n_steps // _SAMPLES_PER_BLOCK))
     wanted = min(max(max_blocks // n_cells, _TIME_BLOCKS_ON_GRIDS), _MAX_TIME_BLOCKS)
     wanted = max(min(wanted, max_blocks // min(n_cells, _MIN_PATCHES)), _MIN_TIME_BLOCKS)
     shortest = min(
         math.ceil(_MIN_SAMPLES / n_cells**_CELLS_POWER), max(n_steps // _SHORT_RECORD_BLOCKS, 1)
     )
-    min_steps = max(math.ceil(n_steps / wanted), shortest, min(min_samples, n_steps // 8))
+    min_steps = max(
+        math.ceil(n_steps / wanted), shortest, min(min_samples, n_steps // _FEWEST_STRETCHES)
+    )
     min_cells = math.ceil(max(n_cells / _MAX_PATCHES, min_samples / min_steps))
 
     def build(steps: int, cells: int) -> Partition:
@@ -68,7 +76,7 @@ def fit_partition(
     if math.prod(partition.shape) <= max_blocks:
         return partition
     if min_cells == 1:
-        room = int(_OVERDRAFT * max_blocks) // partition.shape[1]
+        room = min(unmerged_blocks, int(_OVERDRAFT * max_blocks)) // partition.shape[1]
         if unmerged := _lengthened(lambda steps: build(steps, 1), min_steps, n_steps, room):
             return unmerged
     # Calendar blocks cut the stretches further, so patches are sized once their number is known.

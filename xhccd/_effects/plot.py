@@ -26,7 +26,7 @@ class EffectPlot:
         Parameters
         ----------
         vmax : float, optional
-            The slope at the ends of the colour scale. By default 2% of the cells lie beyond it.
+            The slope at the ends of the colour scale. By default, outliers lie beyond it.
         ax : matplotlib.axes.Axes, optional
             Plain axes, or cartopy axes in any projection: one for each map.
 

@@ -19,8 +19,9 @@ from xhccd._plot.paint import Shading, axes_options, key_for, paint, shape_of
 from xhccd._plot.style import DIVERGING, INK, LARGE, SMALL, add_key, new_axes, set_title
 from xhccd._plot.surface import Surface, surface_of
 
-# Slopes have no bound, and a few cells in which the source hardly varies would bleach the rest.
-_SCALE_QUANTILE = 0.98
+# Slopes have no bound, and a few cells in which the source hardly varies would bleach the rest, as
+# deserts do for rain. So the scale ends at this quantile, or at so many typical significant slopes.
+_SCALE_QUANTILE, _SCALE_MEDIANS = 0.98, 5
 # Letters of a title in an inch, and points between the user's own axes and their key.
 _LETTERS_PER_INCH, _KEY_DROP = 11, 24
 
@@ -47,7 +48,7 @@ def draw_effect(effect: xr.Dataset, vmax: float | None, ax: Any) -> Any:
         Shading(own[order], never, sure[order] == 1)
         for own, sure in zip(slopes, significant, strict=True)
     ]
-    scale = _scale(slopes, vmax)
+    scale = _scale(slopes, significant == 1, vmax)
     panels = _new_panels(surface, len(fields)) if ax is None else _own_panels(ax, len(fields))
     figure, units = panels[0].figure, slope.attrs.get("units", "")
     for panel, field in zip(panels, fields, strict=True):
@@ -84,10 +85,14 @@ def _group_names(groups: xr.DataArray) -> list[str]:
     return [f"{groups.name}: {name}" for name in np.atleast_1d(groups)]
 
 
-def _scale(slopes: NDArray[Any], vmax: float | None) -> ScalarMappable:
+def _scale(
+    slopes: NDArray[Any], significant: NDArray[np.bool_], vmax: float | None
+) -> ScalarMappable:
     if vmax is None:
         known = np.abs(slopes[np.isfinite(slopes)])
         vmax = float(np.quantile(known, _SCALE_QUANTILE, method="higher")) if known.any() else 1.0
+        if significant.any():
+            vmax = min(vmax, _SCALE_MEDIANS * float(np.nanmedian(np.abs(slopes[significant]))))
     elif not 0 < vmax < math.inf:
         raise InputError(f"vmax must be a positive slope, not {vmax!r}.")
     return ScalarMappable(Normalize(-vmax, vmax), DIVERGING)
