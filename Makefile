@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+OLDEST_PYTHON ?= python3.11
+CONDA ?= micromamba
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs notebooks benchmarks
+.PHONY: demo test lint docs notebooks benchmarks lowest conda
 
 demo: $(VENV)/.examples
 	$(BIN)/xhccd demo
@@ -30,6 +32,25 @@ benchmarks: $(VENV)/.bench .venv-gldf/.ready
 	$(BIN)/python -m benchmarks.statistics $(QUICK)
 	$(BIN)/python -m benchmarks.paper $(QUICK)
 	$(BIN)/python -m benchmarks.scale $(QUICK)
+
+# The lowest versions that pyproject.toml allows must install from wheels, and work.
+# Their numba gets a cache of its own, or it would void that of the usual environment.
+lowest: .venv-lowest/.ready
+	NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/python -m pytest -q --disable-warnings \
+		tests/test_smoke.py
+
+# environment.yml must build, and run the demo. CONDA=conda or mamba works too.
+conda:
+	rm -rf .venv-conda
+	$(CONDA) env create -q -y -p "$(CURDIR)/.venv-conda" -f environment.yml
+	$(CONDA) run -p "$(CURDIR)/.venv-conda" xhccd demo
+
+.venv-lowest/.ready: pyproject.toml .ci/lowest.py
+	$(OLDEST_PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install -q --no-compile --only-binary :all: \
+		-c .venv-lowest/constraints.txt -e ".[zarr]" pytest
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -4,13 +4,13 @@ channels:
 dependencies:
   - python>=3.11
   - cartopy>=0.23
-  - cftime>=1.6
+  - cftime>=1.6.2
   - dask>=2024.7
   - distributed
   - joblib>=1.3
   - jupyterlab
   - matplotlib-base>=3.8
-  - netcdf4>=1.6
+  - netcdf4>=1.6.2
   - networkx>=3.3
   - numba>=0.60
   - numpy>=1.26
@@ -18,10 +18,10 @@ dependencies:
   - scipy>=1.12
   - threadpoolctl>=3.1
   - tqdm>=4.66
-  - xarray>=2025.1
-  - zarr>=2.18
+  - xarray>=2025.1.1
+  - zarr>=3.0.8
   - pip
   - pip:
       - causal-learn>=0.1.4.8
-      - tigramite>=5.2.10
+      - tigramite>=5.2.10.1
       - -e .[examples]
