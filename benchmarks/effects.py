@@ -130,8 +130,11 @@ def groups(seeds: range) -> None:
 # (source, target, lag): z confounds, and x acts on y directly, through m, and through their pasts.
 PATHS = {
     **{(name, name, 1): memory for name, memory in zip("zxmy", (0.6, 0.5, 0.4, 0.3), strict=True)},
-    ("z", "x", 1): 0.5, ("z", "y", 1): 0.5, ("x", "m", 1): 0.6,
-    ("m", "y", 1): 0.5, ("x", "y", 1): 0.3,
+    ("z", "x", 1): 0.5,
+    ("z", "y", 1): 0.5,
+    ("x", "m", 1): 0.6,
+    ("m", "y", 1): 0.5,
+    ("x", "y", 1): 0.3,
 }
 
 

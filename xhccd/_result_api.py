@@ -21,6 +21,7 @@ from xhccd._result.record import Record
 from xhccd._result.regimes import regimes_dataset
 from xhccd._result.summary import Story, result_text, story_of
 from xhccd._result.tiles import tile_record
+from xhccd._result.transport import stencil, transport
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -133,6 +134,65 @@ class Result:
         """
         return regimes_dataset(self._record, n)
 
+    def stencil(self, source: str, target: str, lag: int | None = None) -> xr.DataArray:
+        """Give the cells that a link comes from.
+
+        Parameters
+        ----------
+        source, target : str
+            The variables.
+        lag : int, optional
+            Needed unless the pair is linked at exactly one lag.
+
+        Returns
+        -------
+        xarray.DataArray
+            Partial correlations on the integers ``north`` and ``east``: the source's place as seen
+            from the target, in cells. It is exactly 0 where there is no link. A source that moves
+            with a changing flow is shared among the cells that it visits.
+
+        Examples
+        --------
+        >>> import xhccd
+        >>> ds = xhccd.synthetic.cube(seed=0, n_time=730, shape=(8, 12), regime="none")
+        >>> ds["q"] += 5e-4 * ds.u10.shift(time=1, lon=2)
+        >>> stencil = ds.hccd.discover().stencil("u10", "q", lag=1)
+        >>> int(stencil.sel(north=0).idxmax())
+        -2
+        """
+        return stencil(self._record, str(source), str(target), lag)
+
+    def transport(self, variable: str) -> xr.Dataset:
+        """Give the flow that carries a field's patterns from one step to the next.
+
+        Parameters
+        ----------
+        variable : str
+
+        Returns
+        -------
+        xarray.Dataset
+            Lazy, on the input's coordinates. ``east`` and ``north`` are the cells that the field
+            moves in a step, and zero if it was not seen to move. ``u`` and ``v`` are the same in
+            m/s, if the size of the cells and of the step are known.
+
+        Raises
+        ------
+        InputError
+            If links were kept within a cell, as with ``radius=0`` or at stations.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr, xhccd
+        >>> rain = np.random.default_rng(0).normal(size=(200, 8, 12))
+        >>> for step in range(1, 200):
+        ...     rain[step] += 0.8 * np.roll(rain[step - 1], 2, axis=1)
+        >>> result = xr.Dataset({"rain": (("time", "y", "x"), rain)}).hccd.discover()
+        >>> round(float(result.transport("rain").east.mean()))
+        2
+        """
+        return transport(self._record, str(variable))
+
     def graph(self, *, plain: bool = False) -> nx.MultiDiGraph:
         """Build the union graph.
 
@@ -197,7 +257,7 @@ class Result:
 
     @property
     def plot(self) -> ResultPlot:
-        """Figures: ``plot()``, ``plot.regimes()``, ``.graph()``, ``.map()`` and ``.timeline()``."""
+        """Figures: ``plot()`` for an overview, and methods such as ``plot.regimes()``."""
         return ResultPlot(self._record)
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:

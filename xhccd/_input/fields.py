@@ -53,11 +53,16 @@ class Steps:
         return self.stamps is not None and self.stamps.labels.dtype.kind == "m"
 
     @property
+    def seconds(self) -> float | None:
+        """The length of a step, if it is known."""
+        if self.stamps is None or not self.has_time or not (self.lead or self.stamps.dates):
+            return None
+        return 86_400 * find_cadence(self.stamps).length / DAY
+
+    @property
     def per_day(self) -> int:
         """The whole number of steps in a day, or 0 if that is unknown."""
-        if self.stamps is None or not self.has_time or not (self.lead or self.stamps.dates):
-            return 0
-        return round(DAY / find_cadence(self.stamps).length)
+        return round(86_400 / seconds) if (seconds := self.seconds) else 0
 
 
 @dataclass(frozen=True, eq=False)

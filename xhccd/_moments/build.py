@@ -16,6 +16,7 @@ from xhccd._input.fields import Fields
 from xhccd._moments.partial import Partial, add_partials, n_groups, restrict, spread_out, touched
 from xhccd._moments.piece import When, Where, piece_moments
 from xhccd._moments.presence import MAX_MAP, Presence, join_presence
+from xhccd._moments.stencils import plane_of
 from xhccd._moments.table import MomentTable, Slab
 from xhccd._moments.terms import Terms
 from xhccd._passes.halos import Margin
@@ -58,7 +59,7 @@ def moment_table(
     margin = _margin(fields, terms)
     wheres = [_where(fields, anomalies, terms, patches, box, margin) for box in chunking.boxes]
     whens = [
-        When(anomalies.clock.during(span, halo), *touched(time_blocks[span]))
+        When(anomalies.clock.during(span, halo), *touched(time_blocks[span]), span.start)
         for span in chunking.spans
     ]
 
@@ -88,6 +89,12 @@ def target_steps(index: Indices, max_lag: int) -> Bools:
 
 def _margin(fields: Fields, terms: Terms) -> Margin | None:
     offsets = [channel.offset for channel in terms.channels if channel.offset]
+    n_axes = len(fields.cells.shape)
+    offsets += [
+        (*(0,) * n_axes, *term.stencil.reach(term.lag))[-n_axes:]
+        for term in terms.terms
+        if term.stencil
+    ]
     if not offsets:
         return None
     reach = tuple(np.abs(offsets).max(axis=0).tolist())
@@ -109,9 +116,12 @@ def _where(
     read = margin.around(box) if margin else box
     offsets = {(), *(channel.offset for channel in terms.channels)}
     series = {offset: read.locate(box, offset)[order] if margin else order for offset in offsets}
-    return Where(
-        read.shape, anomalies.model.within(read), own, order, series, places[order], root_area
-    )
+    on_grid = None
+    if terms.stencils:
+        height, width = plane_of(fields.cells.shape)
+        on_grid = np.array([cells[order] // width % height, cells[order] % width])
+    model = anomalies.model.within(read)
+    return Where(read.shape, model, own, order, series, places[order], root_area, on_grid)
 
 
 def _slab_reduction(

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from xhccd._anomalies.model import Clock, Model
 from xhccd._anomalies.usual import usual_values
-from xhccd._arrays import Floats, Indices, Labels
+from xhccd._arrays import Bools, Floats, Indices, Labels
 from xhccd._moments.partial import Partial
 from xhccd._moments.presence import Presence, summarise_presence
 from xhccd._moments.products import add_moments
+from xhccd._moments.stencils import Surroundings, short_windows
 from xhccd._moments.terms import Term, Terms
 from xhccd._passes.run import Piece
 from xhccd._passes.strips import StripReader
@@ -35,6 +37,8 @@ class Where:
     """In that order: each series' place in `patches`, or -1."""
     root_area: Floats
     """In that order: the root of each series' weight."""
+    on_grid: Indices | None
+    """In that order, if there are stencils: each series' row and column on the whole grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,8 @@ class When:
     """The time blocks that the span touches."""
     places: Labels
     """Each step's place in `blocks`, or -1."""
+    start: int
+    """The first step's place in the record."""
 
 
 def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, Presence]:
@@ -62,21 +68,41 @@ def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, 
     )
     factors = _factors(terms)
     table = np.zeros((terms.n_entries, len(when.blocks), len(where.patches)))
-    for batch in reader.batches(n_series):
-        for window in reader.windows:
-            chosen = np.ascontiguousarray(selected[window, batch])
-            add_moments(
-                _channels(terms, reader, where, when, batch, window),
-                factors,
-                chosen,
-                when.places[window],
-                where.places[batch],
-                where.root_area[batch],
-                table,
-            )
-            selected[window, batch] = chosen
+    for batch, window, strip, lacking in _strips(terms, reader, where, when):
+        chosen = np.ascontiguousarray(selected[window, batch])
+        counted = chosen
+        if lacking is not None:
+            # A sample that lacks its neighbours is not tested, but maps still have a value there.
+            counted = chosen & ~lacking
+            chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
+        places, root_area = where.places[batch], where.root_area[batch]
+        add_moments(strip, factors, counted, when.places[window], places, root_area, table)
+        selected[window, batch] = chosen
     presence = summarise_presence(selected, where.order, where.shape[0], keep_map)
     return Partial(when.blocks, where.patches, table), presence
+
+
+def _strips(
+    terms: Terms, reader: StripReader, where: Where, when: When
+) -> Iterator[tuple[slice, slice, Floats, Bools | None]]:
+    """Each batch and window, its channels, and the targets that lack their neighbours."""
+    batches = reader.batches(len(where.order))
+    if where.on_grid is None:
+        for batch, window in product(batches, reader.windows):
+            yield batch, window, _channels(terms, reader, where, when, batch, window), None
+        return
+    stencils = {
+        channel: (term.stencil, term.variable, term.lag)
+        for channel, term in terms.stencils.items()
+        if term.stencil
+    }
+    for window in short_windows(reader, where.shape):
+        clock = when.clock.during(slice(window.start, window.stop + terms.max_lag))
+        around = Surroundings.read(reader, where.model, clock, where.shape, window, when.start)
+        for batch in batches:
+            strip = _channels(terms, reader, where, when, batch, window)
+            lacking = around.fill(strip, stencils, where.series[()][batch], where.on_grid[:, batch])
+            yield batch, window, strip, lacking
 
 
 def _channels(
@@ -91,7 +117,11 @@ def _channels(
         return strip
     channels = np.empty((len(clock), batch.stop - batch.start, len(terms.channels)))
     for offset, series in where.series.items():
-        own = {place: each for place, each in enumerate(terms.channels) if each.offset == offset}
+        own = {
+            place: channel
+            for place, channel in enumerate(terms.channels)
+            if channel.offset == offset and not channel.stencil
+        }
         strip = reader.read(series[batch], window)
         strip[:, series[batch] < 0] = np.nan
         if any(channel.at_rest for channel in own.values()):

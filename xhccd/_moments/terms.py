@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from xhccd._arrays import Floats, Indices
 from xhccd._links import Node, Query
+from xhccd._moments.stencils import Stencil
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Term:
     """In place of the anomaly, one where the variable's value is at rest and else zero."""
     of_values: bool = False
     """`curve` gets the value in its own units and the usual one, in place of the anomaly."""
+    stencil: Stencil | None = None
+    """In place of the cell's own anomaly, a weighted sum of its neighbours'."""
 
     @property
     def factors(self) -> tuple[Term, ...]:
@@ -63,6 +67,14 @@ class Terms:
         """Add a term that stands for `cause` whenever that is tested against `effect`."""
         return replace(self.plus([term]), sources={**self.sources, (cause, effect): term})
 
+    def with_stencil(self, target: int, term: Term) -> Terms:
+        """Add the stencil by which a node acts on a target.
+
+        As a condition the node then includes it, but only in tests that involve that target: the
+        others have no use for it, and would be slower.
+        """
+        return self.with_source((term.variable, term.lag), (target, 0), term)
+
     @property
     def n_entries(self) -> int:
         return n_entries(len(self.terms))
@@ -88,12 +100,26 @@ class Terms:
         """What a query's regression needs: the intercept, the conditions' groups, x and y."""
         tested = [self.node_row(query.x), self.node_row(query.y)]
         given = (row for node in query.given for row in self._node_rows[node] if row not in tested)
+        if self._stencil_rows:
+            present = [node for node in (query.x, query.y, *query.given) if node[1] == 0]
+            reaching = (self._stencil_rows.get(pair) for pair in product(query.given, present))
+            given = (row for row in (*given, *reaching) if row)
         ends = (self._source_row(query.x, query.y), self._source_row(query.y, query.x))
         return np.array([0, *dict.fromkeys(given), *ends])
 
     def _source_row(self, node: Node, other: Node) -> int:
         fitted = self.sources.get((node, other))
         return self.node_row(node) if fitted is None else self.row(fitted)
+
+    @cached_property
+    def stencils(self) -> dict[int, Term]:
+        """The terms that have a stencil, by their channel."""
+        own = (term for term in self.terms if term.stencil)
+        return {self.channels.index(replace(term, lag=0)): term for term in own}
+
+    @cached_property
+    def _stencil_rows(self) -> dict[tuple[Node, Node], int]:
+        return {pair: self.row(term) for pair, term in self.sources.items() if term.stencil}
 
     @cached_property
     def _rows(self) -> dict[Term, int]:

@@ -12,6 +12,7 @@ import xarray as xr
 from xhccd._arrays import Labels
 from xhccd._blocks.stretches import find_stretches
 from xhccd._indicators import Indicators
+from xhccd._indicators.transport import reach_of
 from xhccd._input import Fields
 from xhccd._links import ACTIVE_ABOVE, Kind, Link, Query, Verdict
 from xhccd._marked.direction import Directions, Phases
@@ -92,6 +93,7 @@ def analyse(
             for off, then, holds in graphs.implications
         ),
         settings=_settings(prepared, search, options),
+        flows=prepared.movement.flows,
         notes=(
             *prepared.notes,
             *caveats(
@@ -176,6 +178,7 @@ def _links(
     names, whole = prepared.names, statistics.errors.scales.whole
     queries = [graphs.decisive[link] for link in graphs.union]
     verdicts = {query: graphs.tests[query] for query in queries}
+    stencils = prepared.movement.stencils
     records = [
         LinkRecord(
             edge=_edge(names, link, graphs.union[link]),
@@ -188,6 +191,8 @@ def _links(
             block_strength=indicator.local_strength,
             block_probability=indicator.probability,
             mark_reason=graphs.reasons[link].format(*names),
+            stencil=stencils.get(link),
+            reach=reach_of(stencils[link]) if link in stencils else 0.0,
             **confidence.get(link, Confidence())._asdict(),
         )
         for link, verdict, indicator in zip(
@@ -248,6 +253,7 @@ def _settings(prepared: Prepared, search: Search, options: Options) -> dict[str,
         }
         or None,
         "resamples": int(options.resamples),
+        "radius": options.radius if options.radius == "auto" else int(options.radius),
         **({"score": options.score} if isinstance(options.score, str) else {}),
         **prepared.preset.settings,
     }

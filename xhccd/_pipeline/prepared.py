@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from xhccd._anomalies import Anomalies
 from xhccd._arrays import Floats, Labels
 from xhccd._blocks import Partition, fit_partition
 from xhccd._blocks.partition import block_centres, finer_stretches
+from xhccd._indicators.transport import Movement, movement_of
 from xhccd._input import Fields
 from xhccd._links import Rest
 from xhccd._marked.fit_bias import FitBias
@@ -17,6 +18,7 @@ from xhccd._moments import MomentTable, Samples, Terms, target_steps
 from xhccd._pipeline.limits import n_samples
 from xhccd._probe import Needs
 from xhccd._probe.shapes import Shapes
+from xhccd._probe.transport import Transport
 from xhccd.patterns import Layout, Pattern
 
 if TYPE_CHECKING:
@@ -65,12 +67,15 @@ class Prepared:
     """For a single map and for the paper's tests."""
     preset: Preset
     notes: tuple[str, ...]
-    shapes: Shapes = field(default_factory=Shapes)
+    shapes: Shapes
+    movement: Movement
 
     @classmethod
     def of(
         cls,
         needs: Needs,
+        transport: Transport,
+        shapes: Shapes,
         layout: Layout,
         pattern: Pattern | None,
         partition: Partition,
@@ -80,6 +85,7 @@ class Prepared:
     ) -> Prepared:
         fields, anomalies, max_lag = needs.fields, needs.anomalies, table.terms.max_lag
         lacks_space = (array[0, 0].size == 1 < layout.n_cells for array in fields.arrays)
+        found = (fields, anomalies, needs, transport, shapes)
         return cls(
             names=fields.names,
             layout=layout,
@@ -94,7 +100,9 @@ class Prepared:
             floor=needs.floor,
             samples=samples,
             preset=preset,
-            notes=(*fields.notes, *anomalies.notes, *needs.notes, *_note_gaps(fields, max_lag)),
+            notes=(*(note for own in found for note in own.notes), *_note_gaps(fields, max_lag)),
+            shapes=shapes,
+            movement=movement_of(transport, fields, partition),
         )
 
     def take(self, patches: slice) -> Prepared:
@@ -110,6 +118,7 @@ class Prepared:
             log_scale=self.log_scale[:, patches],
             samples=samples,
             shapes=replace(self.shapes, cases=None),
+            movement=self.movement.take(patches),
         )
 
 

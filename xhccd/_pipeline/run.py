@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from xhccd._anomalies import Reading
@@ -16,6 +16,7 @@ from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
 from xhccd._pipeline.presets import Preset, choose_preset
 from xhccd._pipeline.shaped import needed_shapes
 from xhccd._probe import mended_anomalies, plain_anomalies
+from xhccd._probe.transport import check_radius, find_transport, transport_bricks
 
 Answer = TypeVar("Answer")
 
@@ -33,14 +34,18 @@ def run(
     check_before_reading(fields, options.pattern, preset)
 
     # The first pass and the probe: what is usual for each series, and what else the data need.
-    reading = Reading(options.anomalies, options.transform, progress)
+    radius, lags = 0 if preset.is_literal else options.radius, max(question.lags, default=0)
+    bricks = partial(transport_bricks, radius, lags)
+    check_radius(fields, radius, lags)
+    reading = Reading(options.anomalies, options.transform, progress, bricks)
     needs = (plain_anomalies if preset.is_literal else mended_anomalies)(fields, reading)
     fields, anomalies = needs.fields, needs.anomalies
     check_targets(fields, question.max_lag)
+    transport = find_transport(needs, radius, lags)
 
     # The second pass: the products of all terms, in the finest blocks that the pattern needs.
     shapes = needed_shapes(needs, question.lags, options, preset)
-    terms = shapes.added_to(needs.terms(question.max_lag))
+    terms = shapes.added_to(transport.added_to(needs.terms(question.max_lag)))
     layout = make_layout(fields)
     pattern = choose_pattern(options.pattern, layout)
     partition = finest_blocks(fields, pattern, layout, anomalies, terms, preset, question.tiles)
@@ -55,6 +60,7 @@ def run(
     needs_samples = preset.holds_samples or len(fields.steps) == 1
     samples = select_samples(fields, anomalies, terms.max_lag) if needs_samples else None
 
-    prepared = Prepared.of(needs, layout, pattern, partition, table, samples, preset)
-    prepared = replace(prepared, shapes=shapes, notes=(*prepared.notes, *shapes.notes))
+    prepared = Prepared.of(
+        needs, transport, shapes, layout, pattern, partition, table, samples, preset
+    )
     return question.answer(fields, prepared)

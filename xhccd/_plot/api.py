@@ -12,6 +12,7 @@ from xhccd._result.links import changing_links, find_link
 from xhccd._result.record import LinkRecord, Record
 from xhccd._result.summary import leading_links
 from xhccd._result.tiles import tile_link
+from xhccd._result.transport import stencil
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -229,6 +230,82 @@ class ResultPlot:
         shaped = leading_links([x for x in self._record.links if x.depends_on or not x.linear])
         unnamed = shaped and not _named(source, target, lag)
         return draw_response(shaped[0] if unnamed else self._link(source, target, lag), against, ax)
+
+    def transport(
+        self,
+        variable: str | None = None,
+        *,
+        time: Any = None,
+        by: str | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Any:
+        """Map the mean flow that carries a field, as arrows over its speed.
+
+        Parameters
+        ----------
+        variable : str, optional
+            By default, the one that moves fastest.
+        time : str, date, number or slice, optional
+            A step or a period, as in `map`.
+        by : {"season"}, optional
+            Draw four maps. A flow that turns round cancels in the mean of the year.
+        ax : matplotlib.axes.Axes, optional
+            Plain axes, or cartopy axes in any projection. Four of them with ``by="season"``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            An array of four with ``by="season"``.
+
+        Examples
+        --------
+        >>> import numpy as np, xarray as xr, xhccd
+        >>> rain = np.random.default_rng(0).normal(size=(200, 8, 12))
+        >>> for step in range(1, 200):
+        ...     rain[step] += 0.8 * np.roll(rain[step - 1], 2, axis=1)
+        >>> result = xr.Dataset({"rain": (("time", "y", "x"), rain)}).hccd.discover()
+        >>> ax = result.plot.transport("rain")
+        """
+        from xhccd._plot.transport import draw_transport
+
+        if variable is None:
+            speeds = {k: abs(own[:2]).mean() for k, own in (self._record.flows or {}).items()}
+            variable = max(self._record.variables, key=lambda name: speeds.get(name, 0))
+        return draw_transport(self._record, str(variable), time, by, ax)
+
+    def stencil(
+        self,
+        source: str | None = None,
+        target: str | None = None,
+        lag: int | None = None,
+        *,
+        vmax: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the cells that a link comes from, as seen from its target.
+
+        Parameters
+        ----------
+        source, target : str, optional
+            The link's variables. By default, the strongest link that comes from other cells.
+        lag : int, optional
+            Needed only if the pair is linked at several lags.
+        vmax : float, optional
+            The strength at the ends of the colour scale.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from xhccd._plot.transport import draw_stencil
+
+        if not (names := _named(source, target, lag)):
+            reaching = leading_links([x for x in self._record.links if x.stencil is not None])
+            edge = (reaching[0] if reaching else self._link(None, None, None)).edge
+            names, lag = edge[:2], edge.lag
+        return draw_stencil(stencil(self._record, *names, lag), vmax, ax)
 
     def _link(self, source: str | None, target: str | None, lag: int | None) -> LinkRecord:
         if names := _named(source, target, lag):

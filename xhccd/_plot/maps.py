@@ -66,7 +66,7 @@ def draw_map(
         raise InputError("This result has no space dimension to map. Use plot.timeline().")
     if by not in (None, "season"):
         raise unknown("value of by", by, ["season"])
-    groups, period = _step_groups(blocks, time, by)
+    groups, period = step_groups(blocks, time, by)
     surface = surface_of(blocks.cells)
     overall = time is None and by is None
     means = link_fields(link, blocks, (groups, surface.place), while_active=overall)
@@ -92,7 +92,7 @@ def draw_map(
     if by is None:
         return _one_map(ax, surface, fields[0], scale, (title, colour), label, key)
 
-    panels = _season_axes(ax, surface)
+    panels = season_axes(ax, surface)
     nothing = np.zeros(surface.x.size, bool)
     fields += [Shading(np.full(nothing.shape, np.nan), nothing, nothing)] * (4 - len(fields))
     for panel, season, field in zip(panels.flat, SEASONS, fields, strict=True):
@@ -143,16 +143,22 @@ def _one_map(
     label: str,
     key: Sequence[Any],
 ) -> Axes:
-    if ax is None:
-        shape = shape_of(surface)
-        height = (PANEL_AREA / shape) ** 0.5
-        ax = new_axes((height * shape + 1.5, height + 0.9), subplot_kw=axes_options(surface))
-    elif not isinstance(ax, Axes):
-        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    ax = map_axes(ax, surface)
     paint(ax, surface, field, scale)
     set_title(ax, *title)
     add_colorbar(ax, scale, label)
     add_key(ax, key, _key_drop(surface))
+    return ax
+
+
+def map_axes(ax: Any, surface: Surface) -> Axes:
+    """The user's own axes, or new ones of the surface's shape."""
+    if ax is None:
+        shape = shape_of(surface)
+        height = (PANEL_AREA / shape) ** 0.5
+        return new_axes((height * shape + 1.5, height + 0.9), subplot_kw=axes_options(surface))
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
 
 
@@ -164,7 +170,7 @@ def _key_drop(surface: Surface) -> float:
     return 30 if labels.dtype.kind in "iuf" else 32 + 3 * max(map(len, labels.astype(str)))
 
 
-def _step_groups(blocks: BlockIndex, time: Any, by: str | None) -> tuple[NDArray[Any], str]:
+def step_groups(blocks: BlockIndex, time: Any, by: str | None) -> tuple[NDArray[Any], str]:
     """Give each step's panel, or -1, and the name of the chosen period."""
     groups = np.zeros(len(flat_labels(blocks)[0]), int)
     if time is None and by is None:
@@ -180,7 +186,7 @@ def _step_groups(blocks: BlockIndex, time: Any, by: str | None) -> tuple[NDArray
     return np.where(chosen, groups, -1), describe_steps(axis, chosen)
 
 
-def _season_axes(ax: Any, surface: Surface) -> NDArray[Any]:
+def season_axes(ax: Any, surface: Surface) -> NDArray[Any]:
     if ax is not None:
         if np.size(ax) != len(SEASONS):
             raise InputError(

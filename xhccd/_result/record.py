@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
@@ -17,6 +18,7 @@ from xhccd._result.wording import curved_or_blank, name_or_blank, p_text, percen
 CONFIDENT = 0.9
 """A claim with less confidence is shown as doubtful. The IPCC's "very likely" starts here."""
 RESPONSE_DIMS = ("response_row", "response_point")
+STENCIL_DIMS = ("stencil_north", "stencil_east")
 
 
 class NamedLink(NamedTuple):
@@ -66,6 +68,11 @@ class LinkRecord:
     reach: Annotated[
         float, Column("distance in cells from which the link mostly comes", "reach", short)
     ] = 0.0
+    stencil: Annotated[
+        NDArray[np.float32] | None,
+        Array("stencil", "partial correlation with each cell around the target", STENCIL_DIMS),
+    ] = None
+    """A square with the target in its middle, or None for a link within the cell."""
     linear: Annotated[
         bool, Column("no curve was found in the response", "response", curved_or_blank)
     ] = True
@@ -170,3 +177,6 @@ class Record:
     """JSON values only; always holds method, tau_min, tau_max, alpha, preset and pattern."""
     notes: tuple[str, ...]
     """Each may carry a level: see `xhccd._notes`."""
+    flows: Mapping[str, NDArray[np.float32]] | None = None
+    """For each variable, (component, time blocks, patches) like an indicator: east and north, and
+    then u and v if they are known. None if links were kept within a cell."""

@@ -40,9 +40,11 @@ LABELS = {
     "cells": ("tile_index", "patch of each cell, or -1 for no data"),
     "present": ("data_present", "1 where there are data"),
 }
+FLOW_DIMS = ("flow_component", *BLOCK_DIMS)
 OWN_NAME = re.compile(
     r"link(_.*)?|variable(_name)?|note(_text|_level)?|time_block(_index)?|tile(_index)?"
-    r"|response_(row|point)|data_present|details(_byte)?|input_\d+"
+    r"|response_(row|point)|stencil_(north|east)|flow_(\d+|component)"
+    r"|data_present|details(_byte)?|input_\d+"
 )
 PORTABLE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,200}")
 # Version 1 kept no levels. These phrases pick out the warnings among the notes it can hold.
@@ -63,6 +65,7 @@ def to_dataset(record: Record) -> xr.Dataset:
     variables = {
         "variable_name": ("variable", np.array(record.variables, str), {"long_name": "variable"}),
         **_encode_links(record.links),
+        **_encode_flows(record),
         **labels,
         "note_text": ("note", np.array(record.notes, str), {"long_name": "note"}),
         "note_level": ("note", np.array(levels, str), {"long_name": "fact, mend or warning"}),
@@ -137,6 +140,7 @@ def from_dataset(stored: xr.Dataset) -> Record:
         implications=tuple(ImplicationRecord(**_frozen(each)) for each in details["implications"]),
         settings=json.loads(stored.attrs[SETTINGS_ATTR]),
         notes=_decode_notes(stored),
+        flows=_decode_flows(stored),
     )
 
 
@@ -173,9 +177,32 @@ def _encode_links(links: tuple[LinkRecord, ...]) -> dict[str, Any]:
     for index, link in enumerate(links):
         for name, array in ARRAYS.items():
             if (values := getattr(link, name)) is not None:
-                dims = [dim for dim, size in zip(array.dims, values.shape, strict=True) if size > 1]
-                variables[f"link_{index}_{array.saved_as}"] = (dims, values.squeeze(), array.attrs)
+                saved = _squeezed(array.dims, values, array.attrs)
+                variables[f"link_{index}_{array.saved_as}"] = saved
     return variables
+
+
+def _squeezed(dims: tuple[str, ...], values: Any, attrs: dict[str, str]) -> tuple[Any, ...]:
+    """Leave out the dimensions along which an array is constant."""
+    kept = [dim for dim, size in zip(dims, values.shape, strict=True) if size > 1]
+    return kept, values.squeeze(), attrs
+
+
+def _encode_flows(record: Record) -> dict[str, Any]:
+    attrs = {"long_name": "east and north in cells a step, and then u and v in m s-1"}
+    return {
+        f"flow_{record.variables.index(name)}": _squeezed(FLOW_DIMS, table, attrs)
+        for name, table in (record.flows or {}).items()
+    }
+
+
+def _decode_flows(stored: xr.Dataset) -> dict[str, Any] | None:
+    if FLOW_DIMS[0] not in stored.dims or stored.attrs[VERSION_ATTR] < 2:
+        return None
+    return {
+        name: np.array(stored.variables[f"flow_{index}"].set_dims(FLOW_DIMS).values, np.float32)
+        for index, name in enumerate(stored["variable_name"].values.tolist())
+    }
 
 
 def _decode_links(stored: xr.Dataset) -> tuple[LinkRecord, ...]:
