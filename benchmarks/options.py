@@ -36,6 +36,9 @@ def parse_options(description: str, rows: Collection[str], methods: Sequence[Met
     """Read the command line."""
     parser = argparse.ArgumentParser(description=description)
     for flag, names in [("--rows", list(rows)), ("--methods", [each.name for each in methods])]:
+        if not names:
+            parser.set_defaults(methods=[])
+            continue
         summary = f"run only some of: {', '.join(names)}"
         parser.add_argument(
             flag, nargs="+", choices=names, default=names, metavar="NAME", help=summary

@@ -23,7 +23,7 @@ def discover(
 
     Parameters
     ----------
-    data : xarray.Dataset or mapping of DataArrays
+    data : xarray.Dataset, mapping of DataArrays, DataTree or pandas.DataFrame
         Variables on one grid, at stations, or as single series. Every cell is taken to follow one
         local causal model. A variable that lacks the space axes, such as an index, is broadcast.
     variables : list of str, optional
@@ -32,7 +32,7 @@ def discover(
         "auto" is PCMCI+ with a time axis and PC-stable without. LPCMCI and FCI allow for
         unobserved common causes.
     tau_min, tau_max : int
-        The lags to search, in time steps.
+        The lags to search, in time steps. ``tau_max="auto"`` chooses the longest from the data.
     alpha : float
         Significance level of each test.
     pattern : {"auto", "time", "season", "space", "spacetime"}, Pattern, or a list of them

@@ -147,9 +147,9 @@ class Result:
         Returns
         -------
         xarray.DataArray
-            Partial correlations on the integers ``north`` and ``east``: the source's place as seen
-            from the target, in cells. It is exactly 0 where there is no link. A source that moves
-            with a changing flow is shared among the cells that it visits.
+            Strengths from -1 to 1 on the integers ``north`` and ``east``: the source's place as
+            seen from the target, in cells. It is exactly 0 where there is no link. A source that
+            moves with a changing flow is shared among the cells that it visits.
 
         Examples
         --------

@@ -44,11 +44,15 @@ class Basis:
 
     def extended(self, functions: Floats) -> Basis:
         """Append what is new in some functions (function, step)."""
-        n_steps, known = self.values.shape
-        size = np.sqrt(np.square(functions).mean(axis=1, keepdims=True))
-        values = np.empty((n_steps, known + len(functions)))
-        values[:, :known], values[:, known:] = self.values, (functions / np.where(size, size, 1)).T
-        return Basis(_orthonormal(values), self.parts)
+        return Basis(np.hstack([self.values, self.new_in(functions)]), self.parts)
+
+    def new_in(self, functions: Floats) -> Floats:
+        """The columns (step, function) that `extended` would add."""
+        size = np.sqrt(np.square(functions).mean(axis=1))
+        new = np.ascontiguousarray(functions.T) / np.where(size, size, 1)
+        with one_blas_thread():
+            new -= self.values @ (self.values.T @ new / len(new))
+        return _orthonormal(new)
 
 
 def false_memory(basis: Floats, lag: int) -> float:
@@ -90,7 +94,9 @@ def usual_basis(steps: Steps) -> Basis:
         column[:] = (
             daily[function[0]] * annual[function[1]] if isinstance(function, tuple) else function
         )
-    return Basis(_orthonormal(values), tuple(parts))
+    values = _orthonormal(values)
+    values[:, 0] = 1.0
+    return Basis(values, tuple(parts))
 
 
 def annual_functions(steps: Steps, most: int | None = None) -> list[Floats]:
@@ -142,5 +148,4 @@ def _orthonormal(values: Floats) -> Floats:
     mixing[np.ix_(kept, kept)] = np.linalg.inv(lower[kept][:, kept]).T
     for window in even_slices(len(values), _WINDOW):
         values[window] = values[window] @ mixing
-    values[:, 0] = 1.0
     return values if kept.all() else values.compress(kept, axis=1)

@@ -17,6 +17,7 @@ from xhccd.patterns._protocol import doublings, runs
 _STRETCHES = 32
 # With fewer of them holding data, errors are so uncertain that even strong links are missed.
 _FEW_STRETCHES = 10
+_LARGEST_CODE = 2**62
 MIN_PARTS = 4
 """Replicates that a block needs before its noise can be measured."""
 
@@ -145,12 +146,18 @@ def _refine(keys: list[Labels]) -> tuple[Labels, Labels]:
     for key in keys:
         starts[1:] |= key[1:] != key[:-1]
     index = np.flatnonzero(starts)
-    table = np.array([key[index] for key in keys])
-    order = np.lexsort(table[::-1])
-    new = np.r_[True, np.diff(table[:, order]).any(axis=0)]
-    labels = np.empty_like(order)
-    labels[order] = np.cumsum(new) - 1
-    return labels[np.cumsum(starts) - 1], index[order[new]]
+    # The keys become the digits of one number, which is renumbered before it could overflow.
+    code, size = np.zeros(len(index), np.int64), 1
+    for key in keys:
+        digits = key[index].astype(np.int64)
+        digits -= digits.min()
+        if (base := int(digits.max()) + 1) > len(index):
+            digits, base = np.unique(digits, return_inverse=True)[1], len(index)
+        if size * base > _LARGEST_CODE:
+            code, size = np.unique(code, return_inverse=True)[1], len(index)
+        code, size = code * base + digits, size * base
+    _, first, labels = np.unique(code, return_index=True, return_inverse=True)
+    return labels[np.cumsum(starts) - 1], index[first]
 
 
 def _cut(labels: Labels, over: str, position: NDArray[np.float64] | None) -> BlockLabelling | None:
@@ -187,4 +194,4 @@ def _checked(labelling: Labelling, length: int, axis: str) -> Labels:
     position = labelling.position
     if position is not None and (len(position) != length or not np.isfinite(position).all()):
         raise InputError(f"A Labelling's position must hold {length} rows of finite numbers.")
-    return labels.astype(np.int64, copy=False)
+    return labels if labels.dtype.kind == "i" else labels.astype(np.int64)

@@ -18,6 +18,9 @@ FIGURES = {
     "map": ("link",),
     "timeline": ("link",),
     "regimes": ("regimes",),
+    "response": ("link",),
+    "stencil": ("link",),
+    "transport": ("variable",),
 }
 _LINK: dict[str, Any] = {"nargs": 3, "metavar": ("SOURCE", "TARGET", "LAG")}
 
@@ -70,7 +73,7 @@ def _discover_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the analysis").add_argument
     option("--method", "auto, pcmci+, pcmci, lpcmci, pc-stable, pc or fci")
     option("--tau-min", "smallest lag", type=int, metavar="STEPS")
-    option("--tau-max", "largest lag", type=int, metavar="STEPS")
+    option("--tau-max", "largest lag, or auto", type=_count_or_auto, metavar="STEPS")
     option("--alpha", "significance level", type=float)
     option("--pattern", "auto, or any of time season space spacetime", nargs="+", action="extend")
     add("--context", metavar="NAME", help="a variable of classes that links may change with")
@@ -78,6 +81,7 @@ def _discover_options(parser: argparse.ArgumentParser) -> None:
     option("--transform", "rank uses normal scores", choices=["auto", "rank", "none"])
     option("--min-strength", "weakest partial correlation to report", type=float, metavar="R")
     option("--preset", "calibrated, paper or paper-generic")
+    add("--score", choices=["nonlinear"], help="allow for curved responses in every test")
     option("--resamples", "repeats that give each link's confidence", type=int, metavar="N")
     option("--radius", "how far a cause may lie", type=_count_or_auto, metavar="CELLS")
     for flag, verb in (("--forbid", "rule out"), ("--require", "assume")):
@@ -133,6 +137,7 @@ def _plot_options(parser: argparse.ArgumentParser) -> None:
     add("--kind", choices=list(FIGURES), help="what to draw (overview)")
     add("--link", help="the link to draw", **_LINK)
     add("--regimes", type=int, metavar="N", help="how many regimes to draw (as the data say)")
+    add("--variable", metavar="NAME", help="whose transport to draw (the fastest)")
     add("--dpi", type=int, default=DPI, help=f"resolution ({DPI})")
 
 

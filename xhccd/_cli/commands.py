@@ -32,6 +32,7 @@ _PASSED_ON = (
     "preset",
     "resamples",
     "radius",
+    "score",
 )
 # More slopes than a screen holds are summarised.
 _MOST_ROWS = 24
@@ -117,7 +118,7 @@ def plot(arguments: Namespace) -> None:
     check_output(arguments.output, [arguments.result])
     kind = _figure_kind(arguments)
     subject = _link("--link", arguments.link) if arguments.link else ()
-    subject += () if arguments.regimes is None else (arguments.regimes,)
+    subject += tuple(own for own in (arguments.regimes, arguments.variable) if own is not None)
     result = xhccd.open_result(arguments.result)
     _draw_without_a_screen()
     drawn: Any = result.plot() if kind == "overview" else getattr(result.plot, kind)(*subject)

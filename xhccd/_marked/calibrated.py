@@ -33,7 +33,8 @@ class CalibratedTest:
         """`log_scale` (variables, patches) leads from standardised anomalies back to the units."""
         self.errors = errors
         self._alpha, self._floor = thresholds.alpha, math.atanh(thresholds.min_strength)
-        self._hidden_alpha = self._alpha * min(tuning.HIDDEN_REGIME_TESTS / thresholds.n_pairs, 1)
+        share = min(tuning.HIDDEN_REGIME_TESTS / thresholds.n_pairs, tuning.HIDDEN_REGIME_SHARE)
+        self._hidden_alpha = share * self._alpha
         self._log_scale = log_scale
         self._seasons = Seasons(errors.scales)
         self._pooled = cache(errors.pooled)

@@ -65,6 +65,9 @@ overlaps with the pooled test, so the false alarms of a steady model rise by a s
 HIDDEN_REGIME_TESTS = 3
 """A pair that shows no dependence overall can still have a regime, but there are many such pairs.
 Together they get the error rate of this many single tests."""
+HIDDEN_REGIME_SHARE = 0.25
+"""No pair gets more than this share of alpha for that, on top of the pooled test's. With the
+annual cycle's share, a pair's false links then stay under one and a half times alpha."""
 
 # ---- The strongest and the weakest part
 

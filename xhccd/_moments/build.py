@@ -58,10 +58,7 @@ def moment_table(
     chunking = plan_chunking(arrays, full_shape(fields), sizes, halo)
     margin = _margin(fields, terms)
     wheres = [_where(fields, anomalies, terms, patches, box, margin) for box in chunking.boxes]
-    whens = [
-        When(anomalies.clock.during(span, halo), *touched(time_blocks[span]), span.start)
-        for span in chunking.spans
-    ]
+    whens = [When.of(anomalies.clock, time_blocks, span, halo) for span in chunking.spans]
 
     remote = 8 * math.prod(shape) > sizes.remote_bytes and on_cluster(arrays)
     per_slab = max(1, sizes.slab_bytes // (8 * shape[0] * shape[1])) if remote else shape[2]

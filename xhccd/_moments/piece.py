@@ -11,7 +11,7 @@ import numpy as np
 from xhccd._anomalies.model import Clock, Model
 from xhccd._anomalies.usual import usual_values
 from xhccd._arrays import Bools, Floats, Indices, Labels
-from xhccd._moments.partial import Partial
+from xhccd._moments.partial import Partial, touched
 from xhccd._moments.presence import Presence, summarise_presence
 from xhccd._moments.products import add_moments
 from xhccd._moments.stencils import Surroundings, short_windows
@@ -46,13 +46,23 @@ class When:
     """What a piece needs to know about its span of steps."""
 
     clock: Clock
-    """Starts as many steps before the span as the longest lag."""
+    """Starts as many steps before the span as the longest lag, or with the record."""
     blocks: Labels
     """The time blocks that the span touches."""
     places: Labels
     """Each step's place in `blocks`, or -1."""
     start: int
     """The first step's place in the record."""
+
+    @classmethod
+    def of(cls, clock: Clock, time_blocks: Labels, span: slice, halo: int) -> When:
+        own = clock.during(span, min(halo, span.start))
+        return cls(own, *touched(time_blocks[span]), span.start)
+
+    def clock_of(self, window: slice, halo: int) -> Clock:
+        """For some steps of the span, and the `halo` before them."""
+        lead = min(halo, self.start)
+        return self.clock.during(slice(window.start + lead, window.stop + lead), halo)
 
 
 def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, Presence]:
@@ -97,7 +107,7 @@ def _strips(
         if term.stencil
     }
     for window in short_windows(reader, where.shape):
-        clock = when.clock.during(slice(window.start, window.stop + terms.max_lag))
+        clock = when.clock_of(window, terms.max_lag)
         around = Surroundings.read(reader, where.model, clock, where.shape, window, when.start)
         for batch in batches:
             strip = _channels(terms, reader, where, when, batch, window)
@@ -109,7 +119,7 @@ def _channels(
     terms: Terms, reader: StripReader, where: Where, when: When, batch: slice, window: slice
 ) -> Floats:
     """A strip (step, series, channel) that starts with the steps that the lags need."""
-    clock = when.clock.during(slice(window.start, window.stop + terms.max_lag))
+    clock = when.clock_of(window, terms.max_lag)
 
     if terms.channels == tuple(map(Term, range(where.model.n_variables))):
         strip = reader.read(where.series[()][batch], window)

@@ -19,6 +19,7 @@ from xhccd._marked.direction import Directions, Phases
 from xhccd._notes import Note
 from xhccd._passes.progress import progress_bar
 from xhccd._pipeline.caveats import caveats, determined, unplaced
+from xhccd._pipeline.lags import note_longer_lags
 from xhccd._pipeline.limits import affordable_lags
 from xhccd._pipeline.options import Options
 from xhccd._pipeline.prepared import Prepared, Question
@@ -103,6 +104,7 @@ def analyse(
                 search,
             ),
             *resampling_notes,
+            *note_longer_lags(prepared.longer_lags, links, names, search.tau_max),
             *unplaced(links),
             *determined(links),
             *(

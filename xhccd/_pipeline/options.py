@@ -39,7 +39,7 @@ class Options:
 
     method: str = "auto"
     tau_min: int = 0
-    tau_max: int = 1
+    tau_max: int | Literal["auto"] = 1
     alpha: float = 0.01
     pattern: str | Pattern | Sequence[str | Pattern] = "auto"
     anomalies: Literal["auto"] | bool = "auto"
@@ -61,8 +61,12 @@ class Options:
             if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
                 raise unknown(name, value, choices)
         check_lag("tau_min", self.tau_min)
-        check_lag("tau_max", self.tau_max)
-        if self.tau_min > self.tau_max:
+        if not (_is_count(self.tau_max) or _is_auto(self.tau_max)):
+            raise InputError(
+                'tau_max must be a whole number of time steps, 0 or more, or "auto"; got '
+                f"{self.tau_max!r}."
+            )
+        if self.tau_max != "auto" and self.tau_min > self.tau_max:
             raise InputError(
                 f"tau_min={self.tau_min} is above tau_max={self.tau_max}. Raise tau_max."
             )
@@ -81,7 +85,7 @@ class Options:
         self._check_score()
 
     def _check_radius(self) -> None:
-        if not (_is_count(self.radius) or (isinstance(self.radius, str) and self.radius == "auto")):
+        if not (_is_count(self.radius) or _is_auto(self.radius)):
             raise InputError(
                 f'Got radius={self.radius!r}. Give "auto", or a whole number of cells: 0 keeps '
                 "links within a cell."
@@ -135,6 +139,10 @@ def check_lag(name: str, lag: Any) -> None:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value == "auto"
 
 
 def _is_count(value: Any) -> bool:

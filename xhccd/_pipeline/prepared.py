@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from xhccd._anomalies import Anomalies
 from xhccd._arrays import Floats, Labels
@@ -12,7 +12,7 @@ from xhccd._blocks import Partition, fit_partition
 from xhccd._blocks.partition import block_centres, finer_stretches
 from xhccd._indicators.transport import Movement, movement_of
 from xhccd._input import Fields
-from xhccd._links import Rest
+from xhccd._links import Link, Rest
 from xhccd._marked.fit_bias import FitBias
 from xhccd._moments import MomentTable, Samples, Terms, target_steps
 from xhccd._pipeline.limits import n_samples
@@ -45,6 +45,18 @@ class Question(Generic[Answer]):
     """Those of its links."""
 
 
+class Findings(NamedTuple):
+    """All that the probe found."""
+
+    needs: Needs
+    transport: Transport
+    shapes: Shapes
+    longer_lags: Mapping[Link, float]
+
+    def terms(self, max_lag: int) -> Terms:
+        return self.shapes.added_to(self.transport.added_to(self.needs.terms(max_lag)))
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """All that the tests use. With the default preset it holds none of the data of a record."""
@@ -69,13 +81,12 @@ class Prepared:
     notes: tuple[str, ...]
     shapes: Shapes
     movement: Movement
+    longer_lags: Mapping[Link, float]
 
     @classmethod
     def of(
         cls,
-        needs: Needs,
-        transport: Transport,
-        shapes: Shapes,
+        found: Findings,
         layout: Layout,
         pattern: Pattern | None,
         partition: Partition,
@@ -83,9 +94,10 @@ class Prepared:
         samples: Samples | None,
         preset: Preset,
     ) -> Prepared:
+        needs, transport, shapes, longer_lags = found
         fields, anomalies, max_lag = needs.fields, needs.anomalies, table.terms.max_lag
         lacks_space = (array[0, 0].size == 1 < layout.n_cells for array in fields.arrays)
-        found = (fields, anomalies, needs, transport, shapes)
+        noted = (fields, anomalies, needs, transport, shapes)
         return cls(
             names=fields.names,
             layout=layout,
@@ -100,8 +112,9 @@ class Prepared:
             floor=needs.floor,
             samples=samples,
             preset=preset,
-            notes=(*(note for own in found for note in own.notes), *_note_gaps(fields, max_lag)),
+            notes=(*(note for own in noted for note in own.notes), *_note_gaps(fields, max_lag)),
             shapes=shapes,
+            longer_lags=longer_lags,
             movement=movement_of(transport, fields, partition),
         )
 

@@ -14,8 +14,9 @@ from xhccd._links import MarkedTest, Query
 from xhccd._marked.calibrated import CalibratedTest, Thresholds
 from xhccd._marked.error_model import ErrorModel
 from xhccd._marked.paper import HYPERPARAMETERS, PaperTest, PartialCorrelation, UserScore
+from xhccd._marked.paper.tilings import Tilings
 from xhccd._notes import warning
-from xhccd._pipeline.detection import calibrated_limit
+from xhccd._pipeline.detection import calibrated_limit, unused_blocks
 from xhccd._pipeline.options import Options
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ BlockResiduals = Callable[[Sequence[Query]], list[Residuals]]
 class Preset(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def min_strength(self) -> float: ...
 
     @property
     def holds_samples(self) -> bool:
@@ -93,7 +97,7 @@ class Calibrated(_Settings):
     def notes(
         self, prepared: Prepared, errors: ErrorModel, queries: Sequence[Query], ignores_past: bool
     ) -> list[str]:
-        return [calibrated_limit(prepared, errors, queries)]
+        return [calibrated_limit(prepared, errors, queries), *unused_blocks(prepared, errors)]
 
 
 class Paper(_Settings):
@@ -137,7 +141,7 @@ class Paper(_Settings):
     def notes(
         self, prepared: Prepared, errors: ErrorModel, queries: Sequence[Query], ignores_past: bool
     ) -> list[str]:
-        notes: list[str] = []
+        notes = [self._note_blocks(prepared, queries)]
         if prepared.layout.n_cells > 1 or ignores_past:
             notes.append(
                 warning(
@@ -151,6 +155,22 @@ class Paper(_Settings):
                 "Strengths come from the score given, scaled to have the noise of a correlation."
             )
         return notes
+
+    def _note_blocks(self, prepared: Prepared, queries: Sequence[Query]) -> str:
+        samples, n_given = prepared.samples, max((len(q.given) for q in queries), default=0)
+        assert samples is not None
+        size = HYPERPARAMETERS[self.name].homogeneity_size(len(samples.targets), n_given)
+        tilings = Tilings(samples, prepared.pattern, prepared.layout, equal=False).of_size(size)
+        if not tilings:
+            return warning(
+                "The pattern gives the paper's tests no two blocks to compare, so no regimes were "
+                "looked for, and a link called steady may still change."
+            )
+        typical = min(np.median(tiled.blocks.counts) for tiled in tilings)
+        return (
+            f"The paper's tests compare blocks of about {typical:,.0f} samples, and miss regimes "
+            "that span only a few of those. How weak a change they could see is not known."
+        )
 
     def _scored(
         self, score: UserScore, prepared: Prepared, queries: Sequence[Query]

@@ -10,9 +10,10 @@ from xhccd._anomalies import Reading
 from xhccd._blocks import choose_pattern, make_layout
 from xhccd._input import Fields, read_fields
 from xhccd._moments import moment_table, select_samples
+from xhccd._pipeline.lags import longer_lags, with_chosen_lag, with_least_lag
 from xhccd._pipeline.limits import check_before_reading, check_targets
 from xhccd._pipeline.options import Options
-from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
+from xhccd._pipeline.prepared import Findings, Prepared, Question, finest_blocks
 from xhccd._pipeline.presets import Preset, choose_preset
 from xhccd._pipeline.shaped import needed_shapes
 from xhccd._probe import mended_anomalies, plain_anomalies
@@ -30,22 +31,26 @@ def run(
     """Reduce the data to a table of moments, and answer a question from that table."""
     preset, progress = choose_preset(options), options.shows_progress
     fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
-    question = ask(fields, options, preset)
+    question = ask(fields, with_least_lag(options), preset)
+    radius = 0 if preset.is_literal else options.radius
+    check_radius(fields, radius, question.lags)
     check_before_reading(fields, options.pattern, preset)
 
     # The first pass and the probe: what is usual for each series, and what else the data need.
-    radius, lags = 0 if preset.is_literal else options.radius, max(question.lags, default=0)
-    bricks = partial(transport_bricks, radius, lags)
-    check_radius(fields, radius, lags)
+    bricks = partial(transport_bricks, radius, question.lags)
     reading = Reading(options.anomalies, options.transform, progress, bricks)
     needs = (plain_anomalies if preset.is_literal else mended_anomalies)(fields, reading)
     fields, anomalies = needs.fields, needs.anomalies
+    if options.tau_max == "auto":
+        options, needs = with_chosen_lag(options, needs)
+        question = ask(fields, options, preset)
     check_targets(fields, question.max_lag)
-    transport = find_transport(needs, radius, lags)
+    transport = find_transport(needs, radius, question.lags)
+    shapes = needed_shapes(needs, question.lags, options, preset)
+    found = Findings(needs, transport, shapes, longer_lags(needs, question.lags))
 
     # The second pass: the products of all terms, in the finest blocks that the pattern needs.
-    shapes = needed_shapes(needs, question.lags, options, preset)
-    terms = shapes.added_to(transport.added_to(needs.terms(question.max_lag)))
+    terms = found.terms(question.max_lag)
     layout = make_layout(fields)
     pattern = choose_pattern(options.pattern, layout)
     partition = finest_blocks(fields, pattern, layout, anomalies, terms, preset, question.tiles)
@@ -60,7 +65,5 @@ def run(
     needs_samples = preset.holds_samples or len(fields.steps) == 1
     samples = select_samples(fields, anomalies, terms.max_lag) if needs_samples else None
 
-    prepared = Prepared.of(
-        needs, transport, shapes, layout, pattern, partition, table, samples, preset
-    )
+    prepared = Prepared.of(found, layout, pattern, partition, table, samples, preset)
     return question.answer(fields, prepared)

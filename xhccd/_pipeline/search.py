@@ -29,7 +29,7 @@ def plan_search(fields: Fields, options: Options, preset: Preset) -> Search:
             f"method={method!r} needs a time axis, and the data have none. "
             'Use method="pc-stable" or "fci", or name the axis: dims={"time": ...}.'
         )
-    if not lagged and (options.tau_min > 0 or options.tau_max > 1):
+    if not lagged and (options.tau_min > 0 or int(options.tau_max) > 1):
         raise InputError(
             f"method={method!r} knows no lags, but got tau_min={options.tau_min} and "
             f"tau_max={options.tau_max}. Leave them out"

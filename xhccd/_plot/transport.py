@@ -119,5 +119,5 @@ def draw_stencil(stencil: xr.DataArray, vmax: float | None, ax: Axes | None) -> 
     source, target, lag = (stencil.attrs[key] for key in ("source", "target", "lag"))
     name = link_name(NamedLink(source, target, lag, "-->" if lag else "-"))
     set_title(ax, name if values.count() else f"{name}: no link")
-    add_colorbar(ax, scale, "partial correlation")
+    add_colorbar(ax, scale, "strength")
     return ax

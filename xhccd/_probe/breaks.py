@@ -33,6 +33,9 @@ _WINDOWS, _BINS = (8, 24, 72), 768
 _MIN_WINDOWS = 10
 # A break is sudden and lasts: this share of it comes within one step, and as much stays for good.
 _SUDDEN_AND_LASTING = 0.5
+# The fourth largest of a few hundred changes is 2.5 of their standard deviations, so a jump that
+# is this many times larger is one of 7 or more. Smaller ones hardly bend the fit.
+_DWARFS = 3.0
 # A large jump hides smaller ones, so the search is repeated. More jumps than this are weather.
 _ROUNDS, _MAX_BREAKS = 3, 12
 # The median of the square of a standard normal variable, and that median's efficiency.
@@ -114,7 +117,7 @@ def _rescaled(gains: dict[int, Floats], fields: Fields) -> Fields:
 
 def find_breaks(specimen: Specimen, basis: Basis, known: list[int]) -> tuple[list[int], list[str]]:
     """The steps at which the mean jumps, those `known` included."""
-    jumps: dict[int, Bools] = {}
+    jumps = {jump.step: jump.variables for jump in _leaps(specimen.values, known)}
     for _ in range(_ROUNDS):
         breaks = sorted({*known, *jumps})
         fitted = specimen.fitted(with_breaks(basis, breaks)) if breaks else specimen
@@ -141,6 +144,24 @@ def with_breaks(basis: Basis, breaks: list[int]) -> Basis:
 def after(n_steps: int, breaks: list[int]) -> Floats:
     """For each break, a function that is one from there on."""
     return (np.arange(n_steps) >= np.array(breaks)[:, None]).astype(float)
+
+
+def _leaps(values: Floats, known: list[int]) -> list[_Jump]:
+    """Jumps that dwarf all other changes. They bend the fit so much that `_jumps` misses them."""
+    changes = np.abs(np.diff(values))
+    present = ~np.isnan(changes)
+    sizes = np.where(present, changes, 0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    reach, found = _WINDOWS[0], dict[int, Bools]()
+    for v, own in enumerate(sizes):
+        largest = np.argpartition(-own, range(_MAX_UNITS + 1))[: _MAX_UNITS + 1]
+        for step in (1 + largest[own[largest] > _DWARFS * own[largest[-1]]]).tolist():
+            if not reach <= step <= len(own) - reach or any(abs(step - k) <= reach for k in known):
+                continue
+            near = np.ma.masked_invalid(values[v, :, step - reach : step + reach])
+            moved = np.abs(np.diff(np.ma.median(near.reshape(-1, 2, reach), axis=-1))).mean()
+            if own[largest[-1]] > 0 and moved > _SUDDEN_AND_LASTING * own[step - 1]:
+                found.setdefault(step, np.zeros(len(sizes), bool))[v] = True
+    return [_Jump(*each) for each in found.items()]
 
 
 def _jumps(specimen: Specimen, known: list[int]) -> list[_Jump]:

@@ -144,8 +144,7 @@ def _if_needed(specimen: Specimen, basis: Basis, functions: Floats) -> Basis | N
     n_steps, known = basis.values.shape
     if not len(functions) or known + len(functions) > n_steps / _STEPS_PER_FUNCTION:
         return None
-    wider = basis.extended(functions)
-    new = wider.values[:, known:]
+    new = basis.new_in(functions)
     if not new.shape[1]:
         return None
     innovations = specimen.innovations
@@ -157,11 +156,8 @@ def _if_needed(specimen: Specimen, basis: Basis, functions: Floats) -> Basis | N
     chance *= specimen.memory.diagonal() / n_steps
     ratio, count = share / np.maximum(chance, 1e-300), specimen.independent_series
     sure = is_significant(ratio, new.shape[1] * count, n_steps * count, len(ratio))
-    return (
-        wider
-        if (sure & (ratio > _BEYOND_CHANCE) & (share - chance > _MATTERS_OVERALL)).any()
-        else None
-    )
+    needed = sure & (ratio > _BEYOND_CHANCE) & (share - chance > _MATTERS_OVERALL)
+    return basis.extended(functions) if needed.any() else None
 
 
 def _leftover(specimen: Specimen, leniency: float = 1) -> Floats:

@@ -70,7 +70,7 @@ class LinkRecord:
     ] = 0.0
     stencil: Annotated[
         NDArray[np.float32] | None,
-        Array("stencil", "partial correlation with each cell around the target", STENCIL_DIMS),
+        Array("stencil", "strength of each cell around the target", STENCIL_DIMS),
     ] = None
     """A square with the target in its middle, or None for a link within the cell."""
     linear: Annotated[

@@ -47,7 +47,7 @@ def stencil(record: Record, source: str, target: str, lag: int | None) -> xr.Dat
         for dim in ("north", "east")
     }
     about = {"source": source, "target": target, "lag": int(lag)}
-    attrs = {"long_name": "partial correlation", "units": "1", **about}
+    attrs = {"long_name": "strength", "units": "1", **about}
     return xr.DataArray(values, coords, tuple(coords), "strength", attrs)
 
 

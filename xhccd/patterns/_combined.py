@@ -77,6 +77,15 @@ def check_patterns(*patterns: object) -> None:
             )
 
 
+def leaves(pattern: Pattern) -> list[Pattern]:
+    """The patterns that a combination is made of."""
+    if isinstance(pattern, Product):
+        return leaves(pattern.first) + leaves(pattern.second)
+    if isinstance(pattern, AnyOf):
+        return [leaf for part in pattern._patterns for leaf in leaves(part)]
+    return [pattern]
+
+
 def describe(pattern: object) -> str:
     """A description that is the same on every run, which Python's default repr is not."""
     own_repr = type(pattern).__repr__ is not object.__repr__

@@ -40,7 +40,7 @@ class Intervals:
         _require_time(self, layout)
         position = layout.step[:, None].astype(float)
         return [
-            Tiling(time=Labelling(runs(layout.n_steps, size), position))
+            Tiling(time=Labelling(runs(layout.n_steps, size).astype(np.int32), position))
             for size in doublings(self.steps or layout.min_steps, layout.n_steps)
         ]
 
@@ -79,7 +79,7 @@ class Periodic:
         if self.period == "year" and (layout.steps_per_year or 0) >= 24 * layout.min_steps:
             cuts.insert(0, (24, 0))
         # The small shift keeps a step that lies exactly on an edge on one side of it.
-        labels = (((phase + 1e-9 + shift / 12) % 1 * n).astype(np.int64) for n, shift in cuts)
+        labels = (((phase + 1e-9 + shift / 12) % 1 * n).astype(np.int32) for n, shift in cuts)
         return [Tiling(time=Labelling(cut, position, self.period == "year")) for cut in labels]
 
     def _phase(self, layout: Layout) -> NDArray[np.float64]:

@@ -54,23 +54,24 @@ class Transport:
         return terms
 
 
-def check_radius(fields: Fields, radius: Radius, lags: int) -> None:
+def check_radius(fields: Fields, radius: Radius, searched: range) -> None:
     """Refuse a radius that cannot be used, before the data are read."""
+    lags = min(searched[-1], _MAX_LAG)
     if radius not in ("auto", 0) and (obstacle := _obstacle(fields, lags)):
         raise InputError(f"Got radius={radius}, but {obstacle}. Leave out radius=.")
-    _reach(fields, radius, min(lags, _MAX_LAG))
+    _reach(fields, radius, lags)
 
 
-def transport_bricks(radius: Radius, lags: int, fields: Fields) -> list[Brick]:
+def transport_bricks(radius: Radius, searched: range, fields: Fields) -> list[Brick]:
     """What the first pass should keep for `find_transport`."""
-    lags = min(lags, _MAX_LAG)
+    lags = min(searched[-1], _MAX_LAG)
     reach = _reach(fields, radius, lags)
     return [sign_brick(fields, reach, lags)] if radius == "auto" and reach else []
 
 
-def find_transport(needs: Needs, radius: Radius, lags: int) -> Transport:
-    """Look for causes within `radius` cells, at lags from one to `lags`."""
-    fields, lags = needs.fields, min(lags, _MAX_LAG)
+def find_transport(needs: Needs, radius: Radius, searched: range) -> Transport:
+    """Look for causes within `radius` cells, at lags from one to the longest that is searched."""
+    fields, lags = needs.fields, min(searched[-1], _MAX_LAG)
     if not (reach := _reach(fields, radius, lags)):
         scattered = radius == "auto" and len(fields.cells) > 1 and not fields.cells.structured
         note = "Links stay within a place: separate places have no neighbours to look at."

@@ -27,7 +27,7 @@ class Pair:
     stencil: Stencil
     """It has unit variance, and the sign of the tap that it is most like."""
     strengths: Floats
-    """The partial correlation of each cell around the target, as a square. A tap that follows a
+    """The strength of each cell around the target, as a square. A tap that follows a
     flow is shared among the cells that it visits."""
     gain: float
     """The partial correlation that it adds to the source's value in the target's own cell."""

@@ -48,7 +48,8 @@ class Prediction:
     taps: list[Tap]
     weights: Floats
     strengths: Floats
-    """The partial correlation of each tap, given the others."""
+    """``w / sqrt(w^2 + noise)``: each tap's correlation with the target, were the others still.
+    Unlike a partial correlation, it does not fade where neighbouring taps are alike."""
     stakes: Floats
     """See `Taps.stakes`."""
     kept: Bools
@@ -142,11 +143,11 @@ class _Fit:
         self._crossed, self._total = values @ now / len(now), now @ now / len(now)
 
     def solve(self, alive: np.ndarray) -> tuple[Floats, Floats, float]:
-        """The weights, their partial correlations, and the variance that is left."""
+        """The weights, their strengths, and the variance that is left."""
         inverse = np.linalg.inv(self._gram[np.ix_(alive, alive)])
         weights = inverse @ self._crossed[alive]
         variance = max(self._total - weights @ self._crossed[alive], 1e-12)
-        return weights, weights / np.sqrt(weights**2 + variance * inverse.diagonal()), variance
+        return weights, weights / np.sqrt(weights**2 + variance), variance
 
     def pruned(self, critical: float) -> np.ndarray:
         """Drop the least certain column until all are `critical` standard errors from zero."""
