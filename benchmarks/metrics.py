@@ -94,8 +94,8 @@ def score(runs: Sequence[tuple[Links, Found]]) -> Score:
     pairs = [(truth, found.links) for truth, found in runs if found.links is not None]
     alarms = sum(bool(found.changing - truth.changing) for truth, found in pairs)
     return Score(
-        changing=_count([(truth.changing, found.changing) for truth, found in pairs]),
-        union=_count([(_summary(truth.union), _summary(found.union)) for truth, found in pairs]),
+        changing=count([(truth.changing, found.changing) for truth, found in pairs]),
+        union=count([(_summary(truth.union), _summary(found.union)) for truth, found in pairs]),
         false_alarm_share=ratio(alarms, len(pairs)),
         median_seconds=float(np.median([found.seconds for _, found in runs])),
         answered=len(pairs),
@@ -107,7 +107,7 @@ def _summary(links: frozenset[Link]) -> frozenset[Link]:
     return frozenset((source, target, min(lag, 1)) for source, target, lag in links)
 
 
-def _count(pairs: Sequence[tuple[frozenset[Link], frozenset[Link]]]) -> Counts:
+def count(pairs: Sequence[tuple[frozenset[Link], frozenset[Link]]]) -> Counts:
     return Counts(
         hits=sum(len(found & truth) for truth, found in pairs),
         false=sum(len(found - truth) for truth, found in pairs),
