@@ -37,6 +37,9 @@ def blocks_at_rest(
             spells = ndimage.binary_opening(mostly | (weight == 0), np.ones((length, 1), bool))
             mostly &= spells
         at_rest |= mostly
+    if Rest.NIGHTLY in ends.values() and (tested := weight.any(axis=1)).any():
+        # A block whose samples all lack their lags is taken to be like the nearest one in time.
+        at_rest = at_rest[ndimage.distance_transform_edt(~tested, return_indices=True)[1][0]]
     return (at_rest, Rest.NIGHTLY in ends.values()) if at_rest.any() else None
 
 
