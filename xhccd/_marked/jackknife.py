@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Set
 from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,15 @@ from xhccd._marked.scales import Scales
 from xhccd._marked.scores import block_scores
 from xhccd._marked.spells import Series, Spells, find_spells, series_of
 from xhccd._moments import MomentTable
+
+
+class _Persistence(NamedTuple):
+    """The autocorrelation of a variable, and of what its last value leaves of it."""
+
+    plain: float
+    left: float
+    long: bool
+    """What is left has too long a memory for any conditions to take away."""
 
 
 class JackknifeErrors:
@@ -65,6 +75,7 @@ class JackknifeErrors:
 
         variables = {term.variable for term in table.terms.terms}
         self._persistence = {v: self._autocorrelations(v, memory) for v in variables}
+        self._remembers_more = cache(self._follows_second_lag)
         self._inflations: dict[float, Floats] = {}
         self._replicates = cache(partial(replicates, scales))
 
@@ -163,10 +174,23 @@ class JackknifeErrors:
 
     def _product_persistence(self, query: Query) -> float:
         """The autocorrelation of the product of the two residuals (Bartlett, 1935)."""
-        rho = 1.0
-        for variable, lag in (query.x, query.y):
-            rho *= self._persistence[variable][(variable, lag + 1) in query.given]
+        ends = [(self._persistence[v], (v, lag + 1) in query.given) for v, lag in query[:2]]
+        rho = math.prod(own.left if past_given else own.plain for own, past_given in ends)
+        # A short memory may be that of red parents, which the other conditions take away.
+        doubtful = any(past_given and not own.long for own, past_given in ends)
+        if doubtful and (rho <= tuning.WHITE or not self._remembers_more(query)):
+            return 0.0
         return min(max(round(rho, 2), 0.0), tuning.MAX_PERSISTENCE)
+
+    def _follows_second_lag(self, query: Query) -> bool:
+        """Whether y follows its value two steps before, beyond all that is given."""
+        before, pooled = (query.y[0], query.y[1] + 2), self.scales.pooled
+        if before[1] > self._table.terms.max_lag or before in (query.x, *query.given):
+            return False
+        rows = self._table.terms.rows(Query(before, query.y, (*query.given, query.x)))
+        z = block_scores(self.scales.moments, rows, pooled, pooled + 1, -1)[0][0]
+        least, errors = tuning.SECOND_LAG
+        return bool(abs(z) > max(least, errors / math.sqrt(self._stretches.n_samples)))
 
     def _inflation(self, rho: float) -> Floats:
         """Correct for parts too short to be independent, if the products are persistent."""
@@ -178,16 +202,15 @@ class JackknifeErrors:
             self._inflations[rho] = self._fit.inflation * np.maximum(block / seen, 1)
         return self._inflations[rho]
 
-    def _autocorrelations(self, variable: int, memory: Floats | None) -> tuple[float, float]:
-        """Of a variable, and of what its last value leaves of it."""
+    def _autocorrelations(self, variable: int, memory: Floats | None) -> _Persistence:
         own = 1.0 if memory is None else float(memory[variable, variable])
-        left = math.sqrt((own - 1) / (own + 1)) if own >= tuning.LONG_MEMORY else 0.0
+        left = math.sqrt((own - 1) / (own + 1)), own >= tuning.LONG_MEMORY
         if self._table.terms.max_lag == 0:
-            return 0.0, left
+            return _Persistence(0.0, *left)
         rows = self._table.terms.rows(Query((variable, 1), (variable, 0), ()))
         pooled = self.scales.pooled
         z = block_scores(self.scales.moments, rows, pooled, pooled + 1, -1)[0][0]
-        return 0.0 if math.isnan(z) else math.tanh(z), left
+        return _Persistence(0.0 if math.isnan(z) else math.tanh(z), *left)
 
 
 def _either_side(score: Floats, weight: Floats, reach: int) -> tuple[Floats, Floats]:

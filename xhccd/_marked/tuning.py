@@ -45,6 +45,9 @@ MAX_PERSISTENCE = 0.98
 LONG_MEMORY = 2.0
 """Steps per independent sample from which a series counts as smooth even given its last value.
 Below it lie red series with red parents, which the other conditions make white."""
+SECOND_LAG = (0.2, 3.0)
+"""A shorter memory counts if the target's second lag has this partial correlation, and this many
+standard errors. Two residuals with less have a product that is white."""
 MAX_FIT_SHARE = 0.4
 """The anomaly fit takes about a third of the degrees of freedom at most."""
 UNKNOWN_FIT_BIAS = 0.2

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
-from xhccd._links import Link, Node, Outcome, Query, Verdict, make_query
+from xhccd._links import Kind, Link, Node, Outcome, Query, Verdict, make_query
 from xhccd._search.backends import Graph, Search
 from xhccd._search.backends.graph import directed_edges
 from xhccd._search.backends.run import run_algorithm
@@ -70,6 +70,9 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
         parents = pc1(search, ask)
         # PCMCI tests every link again, so there PC1 removes none.
         removed_by_pc1 = screen.removals if search.method == "pcmci+" else {}
+        if search.start_from_past and search.method == "pcmci+":
+            parents, marginal = _without_marginal_links(ledger, search, parents)
+            removed_by_pc1 |= marginal
         if search.start_from_past:
             quick = partial(_despite_own_past, quick, parents, search.alpha)
     elif search.method == "lpcmci":
@@ -93,6 +96,31 @@ def discover_union(ledger: Ledger, search: Search) -> Union:
 def _given_past(query: Query, lag: int) -> Query:
     """A persistent target's own variance would drown a true parent in an unconditional test."""
     return query if query.given else make_query(query.x, query.y, [(query.y[0], lag)])
+
+
+def _without_marginal_links(
+    ledger: Ledger, search: Search, parents: Parents
+) -> tuple[Parents, dict[Link, tuple[Query, Verdict]]]:
+    """PC1 is liberal for the sake of links that change. Hold the steady ones to `alpha` after all.
+
+    Otherwise they would have two chances, and be false more often than in tigramite.
+    """
+    removals = {}
+    for query, verdict in sorted(ledger.screened.items(), key=lambda item: -item[1].p_value):
+        link, (source, lag) = query.link, query.x
+        if not verdict.p_value > search.alpha or query.x not in parents[link.target]:
+            continue
+        if link in removals or link in search.knowledge.present:
+            continue
+        past = ((variable, lag + own) for variable, own in parents[source])
+        final = make_query(query.x, query.y, {*parents[link.target], *past} - {query.x})
+        if ledger.depends(final).kind is Kind.STEADY and ledger.mark(final).kind is Kind.STEADY:
+            removals[link] = query, replace(verdict, outcome=Outcome.INDEPENDENT, kind=Kind.ABSENT)
+    kept = {
+        target: [node for node in nodes if Link(node[0], target, node[1]) not in removals]
+        for target, nodes in parents.items()
+    }
+    return kept, removals
 
 
 def _despite_own_past(judge: Judge, parents: Parents, alpha: float, query: Query) -> Verdict:
