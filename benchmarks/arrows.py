@@ -17,13 +17,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import xhccd
+from benchmarks import real as files
 from benchmarks.arrow_models import chain, switching_pair, twin_records
 from benchmarks.arrow_scores import COLUMNS, compare, count_arrows
 from benchmarks.markdown import print_header, print_row
 from benchmarks.options import FIRST_SEED, QUICK_SCALE
 
 ROWS = ("chains", "change", "real", "cost", "reliability")
-FOLDER = Path(os.environ.get("XHCCD_TEST_DATA", ""))
 CONFIDENT = 0.9
 BLURS = {
     "means of 3": {"mean_of": 3},
@@ -76,26 +76,18 @@ def _both(counts: Counter[str]) -> str:
 
 
 def real_records() -> Iterator[tuple[str, xr.Dataset]]:
-    def load(pattern: str) -> xr.Dataset:
-        with xr.open_mfdataset(sorted(FOLDER.glob(pattern)), compat="no_conflicts") as ds:
-            return ds.load()
-
-    yield "Kerala", load("real/kerala_era5_*.nc").rename(valid_time="time")
-    yield "Tharandt", load("real/tharandt_1998.nc")
-    weather = ["tas", "pr", "psl", "rsds", "hurs", "sfcWind"]
-    yield "Canadian cities", load("real/daily_surface_cancities_*.nc")[weather]
-    yield "IPSL", load("real/*_mon_IPSL-*.nc")[["tas", "pr"]]
-    mjo = load("real/mjo_rmm_*.nc")
-    yield "MJO", mjo.isel(time=mjo.time.notnull())
+    yield "Kerala", files.kerala()
+    yield "Tharandt", files.tharandt()
+    yield "Canadian cities", files.cities()[["tas", "pr", "psl", "rsds", "hurs", "sfcWind"]]
+    yield "IPSL", files.ipsl()
+    yield "MJO", files.mjo()
     yield "Pacific", xhccd.tutorial.pacific()
 
 
 def real(resamples: int) -> None:
     claims, marks = [], Counter[str]()
     for name, ds in real_records():
-        middle = ds.sizes["time"] // 2
-        parts = ds.isel(time=slice(middle)), ds.isel(time=slice(middle, None))
-        halves = [part.hccd.discover(resamples=resamples).links for part in parts]
+        halves = [part.hccd.discover(resamples=resamples).links for part in files.halves(ds)]
         claims.append(compare(*halves))
         whole = ds.hccd.discover().links
         marks.update(whole.query("lag == 0").mark)
@@ -120,8 +112,8 @@ def _true(flags: pd.Series) -> str:
 
 def cost(resamples: int, baseline: Path | None) -> None:
     def seconds(folder: Path, count: int) -> float:
-        files = sorted(FOLDER.resolve().glob("real/kerala_era5_*.nc"))
-        command = [sys.executable, "-W", "ignore", "-c", TIMER, str(count), *files]
+        paths = sorted(files.FOLDER.resolve().glob("kerala_era5_*.nc"))
+        command = [sys.executable, "-W", "ignore", "-c", TIMER, str(count), *paths]
         environment = os.environ | {"PYTHONPATH": str(folder.resolve())}
         return float(subprocess.check_output(command, cwd=folder, env=environment))
 
@@ -177,8 +169,7 @@ def main() -> None:
         return range(options.first_seed, options.first_seed + scaled(count))
 
     rows = set(options.rows)
-    if "XHCCD_TEST_DATA" not in os.environ and rows & {"real", "cost"}:
-        print("XHCCD_TEST_DATA is not set, so the real files are left out.", file=sys.stderr)
+    if rows & {"real", "cost"} and not files.available():
         rows -= {"real", "cost"}
     if rows - {"reliability"}:
         print_header("Arrows and confidence", "Case", "Result")

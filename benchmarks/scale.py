@@ -22,6 +22,7 @@ from benchmarks.options import FIRST_SEED
 from benchmarks.runner import LARGE_MODEL, SMALL_MODEL, model
 from benchmarks.scale_data import ONE_DEGREE, QUARTER_DEGREE, lazy_fields, open_cube, write_cube
 from benchmarks.scale_probes import first_call_seconds, import_seconds, peak_bytes
+from benchmarks.timing import take_turns
 
 discover = partial(xhccd.discover, progress=False)
 
@@ -43,13 +44,7 @@ class Run:
         return write_cube(self.folder / "cube.nc", n_time, shape)
 
     def seconds(self, *calls: Callable[[], object]) -> list[float]:
-        """Each call's median wall time. The calls take turns, after a round that is not timed."""
-        times = np.empty((1 + self.repeats, len(calls)))
-        for turn, which in np.ndindex(times.shape):
-            start = time.perf_counter()
-            calls[which]()
-            times[turn, which] = time.perf_counter() - start
-        return list(np.median(times[1:], axis=0))
+        return take_turns(*calls, repeats=self.repeats)
 
 
 def _describe(ds: xr.Dataset) -> str:

@@ -50,6 +50,8 @@ class Terms:
     """What a node stands for, besides its variable at its lag."""
     sources: Mapping[tuple[Node, Node], Term] = field(default_factory=dict)
     """The fitted term that stands for the first node, in a test against the second."""
+    reaching: Mapping[tuple[Node, Node], tuple[Term, ...]] = field(default_factory=dict)
+    """What the first node also stands for as a condition, in tests that involve the second."""
 
     @classmethod
     def lagged(cls, n_variables: int, max_lag: int) -> Terms:
@@ -67,13 +69,17 @@ class Terms:
         """Add a term that stands for `cause` whenever that is tested against `effect`."""
         return replace(self.plus([term]), sources={**self.sources, (cause, effect): term})
 
-    def with_stencil(self, target: int, term: Term) -> Terms:
-        """Add the stencil by which a node acts on a target.
+    def with_stencil(self, target: int, term: Term, *, is_source: bool = True) -> Terms:
+        """Add a stencil by which a node acts on a target.
 
         As a condition the node then includes it, but only in tests that involve that target: the
         others have no use for it, and would be slower.
         """
-        return self.with_source((term.variable, term.lag), (target, 0), term)
+        pair = (term.variable, term.lag), (target, 0)
+        grown = self.with_source(*pair, term) if is_source else self.plus([term])
+        return replace(
+            grown, reaching={**self.reaching, pair: (*self.reaching.get(pair, ()), term)}
+        )
 
     @property
     def n_entries(self) -> int:
@@ -100,10 +106,10 @@ class Terms:
         """What a query's regression needs: the intercept, the conditions' groups, x and y."""
         tested = [self.node_row(query.x), self.node_row(query.y)]
         given = (row for node in query.given for row in self._node_rows[node] if row not in tested)
-        if self._stencil_rows:
+        if self.reaching:
             present = [node for node in (query.x, query.y, *query.given) if node[1] == 0]
-            reaching = (self._stencil_rows.get(pair) for pair in product(query.given, present))
-            given = (row for row in (*given, *reaching) if row)
+            more = (self._reaching_rows.get(pair, ()) for pair in product(query.given, present))
+            given = (row for rows in (given, *more) for row in rows)
         ends = (self._source_row(query.x, query.y), self._source_row(query.y, query.x))
         return np.array([0, *dict.fromkeys(given), *ends])
 
@@ -118,8 +124,8 @@ class Terms:
         return {self.channels.index(replace(term, lag=0)): term for term in own}
 
     @cached_property
-    def _stencil_rows(self) -> dict[tuple[Node, Node], int]:
-        return {pair: self.row(term) for pair, term in self.sources.items() if term.stencil}
+    def _reaching_rows(self) -> dict[tuple[Node, Node], list[int]]:
+        return {pair: list(map(self.row, own)) for pair, own in self.reaching.items()}
 
     @cached_property
     def _rows(self) -> dict[Term, int]:

@@ -12,13 +12,13 @@ from xhccd._errors import InputError, listing
 from xhccd._input.fields import Fields
 from xhccd._links import Link
 from xhccd._moments import Term, Terms
-from xhccd._moments.stencils import Flow, plane_of
+from xhccd._moments.stencils import Flow, Stencil, plane_of
 from xhccd._notes import mend, warning
 from xhccd._passes.bricks import Brick
 from xhccd._probe.needs import MIN_STEPS, Needs
 from xhccd._probe.transport.design import Design
 from xhccd._probe.transport.flows import find_flow
-from xhccd._probe.transport.pairs import Pair, find_pairs
+from xhccd._probe.transport.pairs import Pair, find_derived, find_pairs
 from xhccd._probe.transport.selection import predict
 from xhccd._probe.transport.signs import shows_transport, sign_brick
 from xhccd._probe.transport.windows import read_windows
@@ -44,6 +44,8 @@ class Transport:
     flows: Mapping[int, Flow] = field(default_factory=dict)
     """Of the variables that move."""
     pairs: Mapping[Link, Pair] = field(default_factory=dict)
+    derived: Mapping[tuple[int, int], Stencil] = field(default_factory=dict)
+    """See `find_derived`."""
     radius: int = 0
     """How far it was looked for. Zero if it was not."""
     notes: tuple[str, ...] = ()
@@ -51,6 +53,10 @@ class Transport:
     def added_to(self, terms: Terms) -> Terms:
         for (source, target, lag), pair in self.pairs.items():
             terms = terms.with_stencil(target, Term(source, lag, stencil=pair.stencil))
+        for (variable, _), stencil in self.derived.items():
+            terms = terms.with_stencil(
+                variable, Term(variable, 1, stencil=stencil), is_source=False
+            )
         return terms
 
 
@@ -92,7 +98,7 @@ def find_transport(needs: Needs, radius: Radius, searched: range) -> Transport:
         best = sorted(pairs, key=lambda link: -pairs[link].gain)
         best = best[: max(_STENCILS_PER_VARIABLE * len(targets), _MIN_STENCILS)]
         pairs = {link: pairs[link] for link in sorted(best) if pairs[link].gain >= _LEAST_GAIN}
-    transport = Transport(flows, pairs, reach)
+    transport = Transport(flows, pairs, find_derived(design, targets), reach)
     return replace(transport, notes=tuple(_notes(fields.names, transport, radius)))
 
 
@@ -150,6 +156,13 @@ def _notes(names: Sequence[str], transport: Transport, radius: Radius) -> list[s
             f"Patterns move across the grid. Their typical speed in cells a step is: {each}. "
             "See result.plot.transport()."
         )
+    notes += [
+        warning(
+            f"{names[derived]!r} follows from the neighbouring cells of {names[variable]!r}, as a "
+            "gradient does. A link between the two is then no separate cause and effect."
+        )
+        for variable, derived in transport.derived
+    ]
     if fast := [name for name, speed in moving.items() if speed > transport.radius - 0.25]:
         notes.append(
             warning(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from xhccd._probe.transport.windows import t_ratio
 # A link whose sign turns has no mean, so it is sought in this many parts of the year, of the
 # record and of the grid. The parts must agree between runs by this many standard errors.
 _PARTS, _TURNING_T = 9, 5.0
+_STAKE_OF_LARGEST = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,24 @@ def find_pairs(
                 design, taps, own.weights[chosen], own.stakes[chosen], own.strengths[chosen], gain
             )
     return pairs | dict(_turning(fields, design, predictions))
+
+
+def find_derived(design: Design, targets: Iterable[int]) -> dict[tuple[int, int], Stencil]:
+    """For each (field, variable derived from it), the stencil of the field that gives the other."""
+    found = {}
+    for target in targets:
+        for variable, own in derived_from(design, target).items():
+            weights = np.array(list(own.values()))
+            # A sample is left out if it lacks one of the main taps.
+            stakes = _STAKE_OF_LARGEST * np.square(weights / np.abs(weights).max())
+            stakes /= np.maximum(1 - design.likeness[target][_places(design, own)] ** 2, 1e-3)
+            taps = Taps(None, np.array([tap[3:] for tap in own]), weights, stakes)
+            found[target, variable] = Stencil((taps,), design.likeness[target])
+    return found
+
+
+def _places(design: Design, taps: Iterable[Tap]) -> tuple[np.ndarray, ...]:
+    return tuple(np.array([tap[3:] for tap in taps]).T + design.radius)
 
 
 def _pair(

@@ -62,7 +62,7 @@ def predict(design: Design, target: int) -> Prediction:
     now, runs = design.windows.now[:, target].astype(float), design.windows.runs
     own = np.array([tap.variable == target for tap in design.taps])
     allowed = design.exists & [tap.frame in (STILL, tap.variable, target) for tap in design.taps]
-    allowed &= ~np.isin([tap.variable for tap in design.taps], derived_from(design, target))
+    allowed &= ~np.isin([tap.variable for tap in design.taps], list(derived_from(design, target)))
     level = FALSE_ALARMS / (2 * allowed.sum())
     least = max(_LEAST, -special.ndtri(level) / np.sqrt(len(now)))
     ridge = np.where(own, _RIDGE_OWN, _RIDGE_OTHER)
@@ -85,8 +85,8 @@ def predict(design: Design, target: int) -> Prediction:
     return Prediction([taps[i] for i in alive], weights, strengths, stakes, kept, residuals)
 
 
-def derived_from(design: Design, target: int) -> list[int]:
-    """The variables that a variable's neighbours determine, although its own cell does not.
+def derived_from(design: Design, target: int) -> dict[int, dict[Tap, float]]:
+    """The variables that a variable's neighbours determine, and the weights by which they do.
 
     A gradient is one. Its neighbours are only more neighbours of the field, so it gets no stencil.
     """
@@ -98,13 +98,15 @@ def derived_from(design: Design, target: int) -> list[int]:
         if tap[:3] == (1, target, STILL) and max(abs(tap.row), abs(tap.column)) <= _NEAR
     ]
 
-    def left(given: list[int]) -> Floats:
+    def fitted(given: list[int]) -> tuple[Floats, Floats]:
         crossed = gram[np.ix_(given, centres)].astype(float)
         fit = np.linalg.solve(gram[np.ix_(given, given)] + _RIDGE_OWN * np.eye(len(given)), crossed)
-        return gram.diagonal()[centres] - (fit * crossed).sum(axis=0)
+        return fit, gram.diagonal()[centres] - (fit * crossed).sum(axis=0)
 
-    derived = left(near) < _DERIVED * left([centres[target]])
-    return [variable for variable in np.flatnonzero(derived).tolist() if variable != target]
+    weights, left = fitted(near)
+    derived = np.flatnonzero(left < _DERIVED * fitted([centres[target]])[1]).tolist()
+    taps = [design.taps[i] for i in near]
+    return {v: dict(zip(taps, weights[:, v].tolist(), strict=True)) for v in derived if v != target}
 
 
 def _forward(
