@@ -29,6 +29,9 @@ _EMPTY = 1e-4
 # With fewer degrees of freedom no error is given. On monthly groups of six years, which have one,
 # 95% intervals missed twice as often as they should.
 _LEAST_FREEDOM = 1.5
+# What lies between the halves is slow, and red noise has up to this many times more power there
+# than where the source has its own: 2.3 for autocorrelations of 0.6 and 0.7.
+_SLOW_NOISE = 2.0
 # Rounds of reweighting for the common slope. Stopping early can only make p_equal too small; after
 # this many it rejected 3 to 5% of equal slopes at 5%.
 _ROUNDS = 6
@@ -77,7 +80,7 @@ def estimate(gains: Floats, between: Floats) -> Estimate:
         seen = 3 / np.square(squares / squares.sum(axis=0)).sum(axis=0) - 2
         slope = (xy.sum(axis=0) + between[1]) / (total * (1 + share))
         # The part between the halves now counts twice, and so its variance four times.
-        variance *= (1 + 3 * share) / np.square(1 + share)
+        variance *= (1 + 3 * _SLOW_NOISE * share) / np.square(1 + share)
     known = (expected >= _LEAST_FREEDOM) & (filled > 2)
     return Estimate(slope, np.where(known, variance, np.nan), np.minimum(expected, seen))
 

@@ -29,7 +29,7 @@ _MOST_STRETCHES = 32
 _FEWEST_STRETCHES = 8
 # A stretch should outlast the memory of the residuals' products. It has this many steps, and twice
 # the lag more, because total effects over a long lag share their noise for so long.
-_SHORTEST_STRETCH = 10
+_SHORTEST_STRETCH = 24
 # Halves alternate by year if this share of the steps lies after the first, else so many times.
 _SECOND_YEAR, _TURNS = 0.35, 4
 # A piece's sums are kept for each stretch in it, and can be several times the size of its values.

@@ -85,9 +85,11 @@ def find_flow(fields: Fields, windows: Windows, variable: int, now: Singles) -> 
         tree = steady
     if not (matches.beats(tree, _Part(np.zeros(2)), held) and matches.predicts(tree, held)):
         return None
-    matches.sharpen(tree, everything)
-    for leaf, own in tree.leaves(places, everything):
-        leaf.peak = matches.peak(own) if len(own) >= _MIN_TARGETS else leaf.peak
+    # A cut that is placed well lets the ones around it be placed better.
+    for _ in range(2):
+        matches.sharpen(tree, everything)
+        for leaf, own in tree.leaves(places, everything):
+            leaf.peak = matches.peak(own) if len(own) >= _MIN_TARGETS else leaf.peak
     return _tabulated(tree, clocks, plane_of(fields.cells.shape))
 
 
