@@ -56,7 +56,7 @@ def carried(
     dates = pd.date_range("2001-01-01", periods=n_steps)
     margin = 12
     rows, columns = np.indices((height + margin, width + margin), float)
-    turned = 2 * np.pi * dates.dayofyear.values / 365.25 * (wind == "turning")
+    turned = 2 * np.pi * dates.day_of_year.values / 365.25 * (wind == "turning")
     angle = rng.uniform(0, 2 * np.pi) * (wind != "sheared") + turned
     sign = np.where(dates.month.isin([6, 7, 8, 9]) & (wind == "reversing"), -1, 1) * (
         wind != "none"
@@ -69,7 +69,7 @@ def carried(
     values = ndimage.gaussian_filter(values, (0, 0, smoothness, smoothness), mode="wrap")
     values /= values.std()
     memory, (ab, bc, da) = rng.uniform(0.5, 0.8, 4), rng.uniform(0.3, 0.5, 3)
-    on = (dates.dayofyear.values + rng.integers(365)) % 365 < 182
+    on = (dates.day_of_year.values + rng.integers(365)) % 365 < 182
     for t in range(1, n_steps):
         a, b, c, d = values[t - 1]
         upstream = [rows - north[t, :, None], columns - east[t, :, None]]

@@ -16,7 +16,7 @@ def partition_of(like, max_blocks):
 
 @pytest.mark.parametrize(
     ("n_time", "freq", "shape"),
-    [(1460, "D", (24, 32)), (4000, "D", (20, 20)), (1032, "MS", (20, 20)), (372, "MS", (11, 26))],
+    [(1460, "D", (16, 32)), (4000, "D", (20, 20)), (1032, "MS", (20, 20)), (372, "MS", (11, 26))],
 )
 def test_a_small_grid_keeps_its_cells_apart(n_time, freq, shape):
     n_blocks, n_patches = partition_of(grid(n_time, shape, freq), 92_000).shape

@@ -152,7 +152,7 @@ SAME_MODEL = {
 @pytest.mark.parametrize("change", SAME_MODEL.values(), ids=SAME_MODEL)
 def test_every_layout_gives_the_true_links_on_its_own_coordinates(change):
     ds = change(chain())
-    result = xhccd.discover(ds, alpha=0.001)
+    result = xhccd.discover(ds)
     assert links_of(result) == TRUE_LINKS
     assert not result.links.changing.any()
     strength = result.indicator("a", "b", 1).strength
@@ -164,7 +164,7 @@ def test_every_layout_gives_the_true_links_on_its_own_coordinates(change):
 
 def test_a_single_map_gives_its_same_step_link():
     ds = chain(n_time=2, shape=(40, 50)).isel(time=0).drop_vars(["lat", "lon"])
-    result = xhccd.discover(ds.assign(c=ds.c + 0.5 * ds.a), alpha=0.001)
+    result = xhccd.discover(ds.assign(c=ds.c + 0.5 * ds.a))
     assert links_of(result) in ({("a", "c", 0)}, {("c", "a", 0)})
 
 
@@ -184,7 +184,7 @@ def test_no_lag_bridges_a_gap():
     months = pd.date_range("1900-12", periods=80 * 12, freq="MS")
     winters = ds.assign_coords(time=months[months.month.isin([12, 1, 2])])
     assert ("a", "b", 1) in links_of(xhccd.discover(ds.assign_coords(time=months[:240])))
-    assert links_of(xhccd.discover(winters, alpha=0.001)) == set()
+    assert links_of(xhccd.discover(winters)) == set()
 
 
 def test_no_lag_crosses_members():
@@ -195,16 +195,16 @@ def test_no_lag_crosses_members():
 
 def test_each_member_has_its_own_mean():
     ensemble = xr.concat([chain(seed=seed) for seed in range(3)], "member")
-    result = xhccd.discover(ensemble + xr.DataArray([0, 50, -20], dims="member"), alpha=0.001)
+    result = xhccd.discover(ensemble + xr.DataArray([0, 50, -20], dims="member"))
     assert links_of(result) == TRUE_LINKS
-    assert_same_links(result, xhccd.discover(ensemble, alpha=0.001))
+    assert_same_links(result, xhccd.discover(ensemble))
 
 
 def test_a_mask_and_its_inverse_each_give_their_own_answer():
     ds = chain(coupling=np.array([0.5, 0.5, 0.5, 0, 0, 0]))
     west = ds.lon < 0
     for mask, expected in ((west, TRUE_LINKS), (~west, {("b", "c", 1)}), (west, TRUE_LINKS)):
-        assert links_of(ds.hccd.discover(mask=mask, alpha=0.001)) == expected
+        assert links_of(ds.hccd.discover(mask=mask)) == expected
 
 
 def test_what_is_left_aside_or_paired_is_in_the_notes():

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import xhccd
+from benchmarks import effects, false_links, real, transport
 from xhccd._cli import main
 
 FOLDER = Path(os.environ.get("XHCCD_TEST_DATA", ""))
@@ -49,7 +50,7 @@ def test_kerala_wind_and_rain_are_linked_most_in_the_monsoon():
     dry = in_months(strength, "valid_time", [12, 1, 2, 3])
     # Least squares per cell, given the day before and with rain ranked, gives 0.146 and 0.026.
     assert monsoon == pytest.approx(0.146, abs=0.05)
-    assert dry == pytest.approx(0.026, abs=0.05)
+    assert dry == pytest.approx(0.026, abs=0.02)
     assert monsoon > 2 * abs(dry)
 
 
@@ -110,3 +111,28 @@ def test_hourly_projected_data_lose_their_daily_cycle_and_keep_their_place():
         assert "daily" in notes(result)
         np.testing.assert_allclose(strength.lat, ds.lat)
         np.testing.assert_allclose(strength.lon, ds.lon)
+
+
+def test_sunlight_drives_the_forests_uptake_by_day_and_levels_off():
+    dark, bright, varies_over = false_links.tharandt()
+    assert dark <= 0.05 and bright >= 0.8 and "hour" in varies_over
+    result = real.tharandt().hccd.discover()
+    assert result.links.query("lag == 0 and mark == '-->' and target == 'Rg'").empty
+    light, flux = result.plot.response("Rg", "NEE", 0, against="source").lines[-1].get_data()
+    dim, sunny = (np.polyfit(light[own], flux[own], 1)[0] for own in (light < 300, light > 500))
+    assert dim < 0 and abs(sunny) < abs(dim) / 2
+
+
+def test_the_madden_julian_oscillation_rotates():
+    links = real.mjo().hccd.discover().links.query("source != target and lag == 1")
+    assert np.sign(links.set_index("source").strength).to_dict() == {"rmm1": 1, "rmm2": -1}
+
+
+def test_atlantic_pressure_moves_east_and_is_not_driven_by_its_gradient():
+    within, beyond, flow = transport.gradient_link()
+    assert beyond < 0.12 < within
+    assert 4 < flow.u.sel(lat=45, lon=-55).mean() < 15
+
+
+def test_the_indicator_is_as_fine_as_the_models_grid():
+    assert min(effects.ipsl_agreement(FOLDER).values()) >= 0.9

@@ -16,7 +16,7 @@ DS = linked(0, LIKE, 0.4 * ((LIKE.lon >= 14) & ((LIKE.lon < 18) | (annual(LIKE) 
 
 def kinds(tiles, source="x", target="y", lag=1):
     chosen = (tiles.source == source) & (tiles.target == target) & (tiles.lag == lag)
-    return tiles.kind.isel(link=int(chosen.argmax("link")))
+    return tiles.kind.isel(link=np.flatnonzero(chosen).item())
 
 
 def test_each_region_has_its_own_graph_on_the_inputs_grid():

@@ -1,5 +1,6 @@
 """Regimes: found, numbered, weighed and described, against generated and constructed truths."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,8 +35,8 @@ def result_of(links, time=None, cells=None, present=None):
 
 def test_generated_regimes_are_recovered():
     scores = []
-    for n in range(2, 6):
-        ds, truth = regime_cube(10_000, n, n_time=1095, shape=(14, 14))
+    for seed, n in itertools.product(range(10_000, 10_003), range(2, 6)):
+        ds, truth = regime_cube(seed, n, n_time=1095, shape=(14, 14))
         regimes = ds.hccd.discover().regimes().compute()
         agreement = adjusted_rand_index(truth.label, regimes.label.values)
         scores.append((regimes.sizes["regime"] == n, agreement, signed_f1(regimes, truth)))

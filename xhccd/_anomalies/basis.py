@@ -134,7 +134,7 @@ def _harmonics(phase: Floats, count: int) -> list[Floats]:
     first = np.exp(2j * np.pi * phase)
     wave, functions = first, []
     for _ in range(count):
-        functions += [wave.real, wave.imag]
+        functions += [wave.real.copy(), wave.imag.copy()]
         wave = wave * first
     return functions
 

@@ -43,10 +43,11 @@ def spells(
     laps = 3 if is_cycle else 1
     fit = partial(state_probabilities, np.tile(score, laps), np.tile(weight, laps), noise)
     state, likelihood = fit(np.array(strengths))
-    if verdict.kind is Kind.SWITCHING:
-        # A link that is only weak for a while, as on a calm day, is not off then.
+    if verdict.kind is Kind.SWITCHING and not is_cycle:
+        # A link that is only weak for a while, as on a calm day, is not off then. A cycle has so
+        # few blocks that those on its edges would pass for such a state.
         graded, better = fit(np.array([0, verdict.strength, verdict.strength / 2]))
-        if (better - likelihood) / laps > _ADDED_PARAMETERS:
+        if better - likelihood > _ADDED_PARAMETERS:
             state = graded
     state = state[laps // 2 * len(score) :][: len(score)]
     strength = state @ correlation(*(sums @ state).astype(np.float32))

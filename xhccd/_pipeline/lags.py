@@ -36,12 +36,11 @@ def with_least_lag(options: Options) -> Options:
     return replace(options, tau_max=max(options.tau_min, 1, *whole))
 
 
-def with_chosen_lag(options: Options, needs: Needs) -> tuple[Options, Needs]:
-    """Replace "auto" by the longest lag that shows, and add a note."""
-    least, fields = with_least_lag(options), needs.fields
+def with_chosen_lag(options: Options, needs: Needs) -> tuple[int, Needs]:
+    """Give the longest lag that shows, and add a note."""
+    chosen, fields = int(with_least_lag(options).tau_max), needs.fields
     if not (fields.steps.has_time and options.method in ("auto", *LAGGED_METHODS)):
-        return least, needs
-    chosen = int(least.tau_max)
+        return chosen, needs
     note = f"Chose tau_max={chosen}, as the record is too short to show a longer lag."
     if len(fields.steps) >= MIN_STEPS and (
         specimen := needs.specimen or take_specimen(needs.first)
@@ -56,7 +55,7 @@ def with_chosen_lag(options: Options, needs: Needs) -> tuple[Options, Needs]:
             )
         elif lags.searched > chosen:
             note = f"Chose tau_max={chosen}, as no longer lag shows, up to {lags.searched}."
-    return replace(options, tau_max=chosen), replace(needs, notes=(*needs.notes, note))
+    return chosen, replace(needs, notes=(*needs.notes, note))
 
 
 def longer_lags(needs: Needs, lags: range) -> dict[Link, float]:

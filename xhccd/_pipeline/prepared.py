@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from xhccd._anomalies import Anomalies
 from xhccd._arrays import Floats, Labels
@@ -16,12 +16,11 @@ from xhccd._links import Link, Rest
 from xhccd._marked.fit_bias import FitBias
 from xhccd._moments import MomentTable, Samples, Terms, target_steps
 from xhccd._pipeline.limits import n_samples
-from xhccd._probe import Needs
 from xhccd._probe.shapes import Shapes
-from xhccd._probe.transport import Transport
 from xhccd.patterns import Layout, Pattern
 
 if TYPE_CHECKING:
+    from xhccd._pipeline.findings import Findings
     from xhccd._pipeline.presets import Preset
 
 Answer = TypeVar("Answer")
@@ -43,18 +42,6 @@ class Question(Generic[Answer]):
     """Each cell's tile, if no patch may cross from one into another."""
     lags: range = range(1)
     """Those of its links."""
-
-
-class Findings(NamedTuple):
-    """All that the probe found."""
-
-    needs: Needs
-    transport: Transport
-    shapes: Shapes
-    longer_lags: Mapping[Link, float]
-
-    def terms(self, max_lag: int) -> Terms:
-        return self.shapes.added_to(self.transport.added_to(self.needs.terms(max_lag)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +81,7 @@ class Prepared:
         samples: Samples | None,
         preset: Preset,
     ) -> Prepared:
-        needs, transport, shapes, longer_lags = found
+        needs, transport, shapes = found.needs, found.transport, found.shapes
         fields, anomalies, max_lag = needs.fields, needs.anomalies, table.terms.max_lag
         lacks_space = (array[0, 0].size == 1 < layout.n_cells for array in fields.arrays)
         noted = (fields, anomalies, needs, transport, shapes)
@@ -114,7 +101,7 @@ class Prepared:
             preset=preset,
             notes=(*(note for own in noted for note in own.notes), *_note_gaps(fields, max_lag)),
             shapes=shapes,
-            longer_lags=longer_lags,
+            longer_lags=found.longer_lags,
             movement=movement_of(transport, fields, partition),
         )
 

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from xhccd._anomalies import Reading
 from xhccd._blocks import choose_pattern, make_layout
 from xhccd._input import Fields, read_fields
 from xhccd._moments import moment_table, select_samples
-from xhccd._pipeline.lags import longer_lags, with_chosen_lag, with_least_lag
+from xhccd._pipeline.findings import probe
+from xhccd._pipeline.lags import with_least_lag
 from xhccd._pipeline.limits import check_before_reading, check_targets
 from xhccd._pipeline.options import Options
-from xhccd._pipeline.prepared import Findings, Prepared, Question, finest_blocks
+from xhccd._pipeline.prepared import Prepared, Question, finest_blocks
 from xhccd._pipeline.presets import Preset, choose_preset
-from xhccd._pipeline.shaped import needed_shapes
-from xhccd._probe import mended_anomalies, plain_anomalies
-from xhccd._probe.transport import check_radius, find_transport, transport_bricks
 
 Answer = TypeVar("Answer")
 
@@ -32,22 +29,14 @@ def run(
     preset, progress = choose_preset(options), options.shows_progress
     fields = read_fields(data, variables, dims=options.dims, mask=options.mask)
     question = ask(fields, with_least_lag(options), preset)
-    radius = 0 if preset.is_literal else options.radius
-    check_radius(fields, radius, question.lags)
     check_before_reading(fields, options.pattern, preset)
 
     # The first pass and the probe: what is usual for each series, and what else the data need.
-    bricks = partial(transport_bricks, radius, question.lags)
-    reading = Reading(options.anomalies, options.transform, progress, bricks)
-    needs = (plain_anomalies if preset.is_literal else mended_anomalies)(fields, reading)
-    fields, anomalies = needs.fields, needs.anomalies
+    found = probe(fields, question.lags, options, preset)
+    fields, anomalies = found.needs.fields, found.needs.anomalies
     if options.tau_max == "auto":
-        options, needs = with_chosen_lag(options, needs)
-        question = ask(fields, options, preset)
+        question = ask(fields, replace(options, tau_max=found.tau_max), preset)
     check_targets(fields, question.max_lag)
-    transport = find_transport(needs, radius, question.lags)
-    shapes = needed_shapes(needs, question.lags, options, preset)
-    found = Findings(needs, transport, shapes, longer_lags(needs, question.lags))
 
     # The second pass: the products of all terms, in the finest blocks that the pattern needs.
     terms = found.terms(question.max_lag)

@@ -17,7 +17,7 @@ from xhccd._notes import mend, warning
 from xhccd._passes.bricks import Brick
 from xhccd._probe.needs import MIN_STEPS, Needs
 from xhccd._probe.transport.design import Design
-from xhccd._probe.transport.flows import find_flow
+from xhccd._probe.transport.flows import find_flow, refitted
 from xhccd._probe.transport.pairs import Pair, find_derived, find_pairs
 from xhccd._probe.transport.selection import predict
 from xhccd._probe.transport.signs import shows_transport, sign_brick
@@ -35,6 +35,8 @@ _MAX_CANDIDATES = 6000
 _LEAST_GAIN = 0.07
 # ...and only the best few become terms, since the table grows with their square.
 _STENCILS_PER_VARIABLE, _MIN_STENCILS = 2, 12
+# Other variables that make less of a field's variance than this move its flow by under 0.05 cells.
+_DRIVEN = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +95,12 @@ def find_transport(needs: Needs, radius: Radius, searched: range) -> Transport:
     found = {v: find_flow(fields, windows, v, windows.now[:, v]) for v in targets}
     flows = {variable: flow for variable, flow in found.items() if flow}
     design = Design(windows, {v: flow for v, flow in flows.items() if flow.varies}, spatial)
-    pairs = find_pairs(fields, design, {target: predict(design, target) for target in targets})
+    predictions = {target: predict(design, target) for target in targets}
+    pairs = find_pairs(fields, design, predictions)
+    for v, flow in flows.items():
+        # A cause that stays in place pulls the peak towards no move at all.
+        if (driven := predictions[v].from_others(design, v)).var() > _DRIVEN:
+            flows[v] = refitted(flow, windows, v, windows.now[:, v] - driven.astype(np.float32))
     if radius == "auto":
         best = sorted(pairs, key=lambda link: -pairs[link].gain)
         best = best[: max(_STENCILS_PER_VARIABLE * len(targets), _MIN_STENCILS)]

@@ -13,7 +13,7 @@ geosynchronous satellite data using cross correlation, J. Appl. Meteor. 10, 118-
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -91,6 +91,17 @@ def find_flow(fields: Fields, windows: Windows, variable: int, now: Singles) -> 
         for leaf, own in tree.leaves(places, everything):
             leaf.peak = matches.peak(own) if len(own) >= _MIN_TARGETS else leaf.peak
     return _tabulated(tree, clocks, plane_of(fields.cells.shape))
+
+
+def refitted(flow: Flow, windows: Windows, variable: int, now: Singles) -> Flow:
+    """Place the peak of each part of a flow again, for a better `now`."""
+    moves, parts = np.unique(flow.moves.reshape(-1, 2), axis=0, return_inverse=True)
+    parts = parts.reshape(flow.moves.shape[:-1])
+    own = parts[flow.times[windows.steps], flow.rows[windows.rows], flow.columns[windows.columns]]
+    matches = _Matches(now, windows.before[0, variable], np.empty(0), windows.runs)
+    for part in np.flatnonzero(np.bincount(own) >= _MIN_TARGETS):
+        moves[part] = -matches.peak(np.flatnonzero(own == part))
+    return replace(flow, moves=moves[parts])
 
 
 def _clocks(fields: Fields) -> Floats:

@@ -56,6 +56,11 @@ class Prediction:
     """The targets that it was fitted on."""
     residuals: Floats
 
+    def from_others(self, design: Design, target: int) -> Floats:
+        """What the other variables add to the forecast."""
+        others = [tap.variable != target for tap in self.taps]
+        return (self.weights * others) @ design.columns(self.taps)[0]
+
 
 def predict(design: Design, target: int) -> Prediction:
     """Choose the variable's own past first, so that another gets only what that leaves."""
