@@ -46,6 +46,8 @@ class Reading:
     bricks: Callable[[Fields], Sequence[Brick]] | None = None
     """What will be asked of `FirstPass.read`. Of lazy input it is kept, to spare a pass."""
     sizes: Sizes = DEFAULT_SIZES
+    light_tailed: frozenset[int] = frozenset()
+    """Variables that "auto" does not rank, whatever their tails seem to be."""
 
     def title(self, words: str) -> str | None:
         return words if self.progress else None
@@ -80,7 +82,9 @@ class FirstPass:
         if self.reading.transform != "auto":
             return np.full(len(self.fields.names), self.reading.transform == "rank")
         fit = self.settle(self.found.fit, self.fields.arrays)
-        return heavy_tailed(self.points, self.found.sample, self.basis.values, fit)
+        heavy = heavy_tailed(self.points, self.found.sample, self.basis.values, fit)
+        heavy[list(self.reading.light_tailed)] = False
+        return heavy
 
     def settle(self, fit: Fit, arrays: Sequence[Any]) -> Fit:
         """Pool the cells' fits, unless each keeps its own."""

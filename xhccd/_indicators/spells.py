@@ -20,6 +20,8 @@ from xhccd._passes.compile import kernel
 _MEDIAN_SQUARE = 0.455
 # A third state has a strength and four more rates, which Akaike's criterion charges for.
 _ADDED_PARAMETERS = 5
+# It must last this many blocks at a time, or it holds only those that an edge runs through.
+_SHORTEST_SPELL = 3
 
 
 def spells(
@@ -47,7 +49,9 @@ def spells(
         # A link that is only weak for a while, as on a calm day, is not off then. A cycle has so
         # few blocks that those on its edges would pass for such a state.
         graded, better = fit(np.array([0, verdict.strength, verdict.strength / 2]))
-        if better - likelihood > _ADDED_PARAMETERS:
+        weak = graded.argmax(axis=1) == 2
+        lasts = weak.sum() >= _SHORTEST_SPELL * np.count_nonzero(weak[1:] > weak[:-1])
+        if lasts and better - likelihood > _ADDED_PARAMETERS:
             state = graded
     state = state[laps // 2 * len(score) :][: len(score)]
     strength = state @ correlation(*(sums @ state).astype(np.float32))

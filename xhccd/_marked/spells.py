@@ -141,6 +141,8 @@ def find_spells(series: Series, rows: Indices, directed: bool, alpha: float) -> 
     if not _is_the_cause(fit, odds / (1 + odds)):
         return None
     on_slope, off = float(chains.on_slopes[share]), odds * emissions[0] < emissions[2]
+    if not tuning.LEAST_STATE < off.mean() < 1 - tuning.LEAST_STATE:
+        return None
     strength = math.tanh(math.asinh(on_slope * fit.spread))
     return Spells(p_value, strength, off[series.stretches, None], fit, on_slope, series.stretches)
 

@@ -119,6 +119,9 @@ Tuned on shifted means and on the Pacific data."""
 
 ON_SHARES = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 """The prior of the share of the time that a link is on."""
+LEAST_STATE = 0.12
+"""A state that holds less of the time than this is far outside that prior. It has been fitted to
+the few blocks after an outlier."""
 SHORTEST_SPELL, SPELL_FACTOR = 3, 2.5
 """The prior of a spell's mean length: from this many blocks, in steps of this factor. With shorter
 spells, most blocks would hold an edge."""

@@ -177,7 +177,7 @@ def _test_record(
 def _links(
     prepared: Prepared, statistics: Statistics, graphs: Graphs, confidence: dict[Link, Confidence]
 ) -> tuple[LinkRecord, ...]:
-    names, whole = prepared.names, statistics.errors.scales.whole
+    names, errors = prepared.names, statistics.errors
     queries = [graphs.decisive[link] for link in graphs.union]
     verdicts = {query: graphs.tests[query] for query in queries}
     stencils = prepared.movement.stencils
@@ -201,7 +201,7 @@ def _links(
             graphs.union, verdicts.values(), statistics.indicators.of(verdicts), strict=True
         )
     ]
-    records = [shaped(*each, prepared, whole) for each in zip(records, queries, strict=True)]
+    records = [shaped(*each, prepared, errors) for each in zip(records, queries, strict=True)]
     return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
 
 

@@ -16,6 +16,7 @@ from scipy import special
 
 from xhccd._arrays import Floats
 from xhccd._links import Kind, Query
+from xhccd._marked.error_model import ErrorModel
 from xhccd._moments.terms import entries
 from xhccd._pipeline.options import Options
 from xhccd._pipeline.prepared import Prepared
@@ -66,8 +67,9 @@ def needed_shapes(needs: Needs, lags: range, options: Options, preset: Preset) -
     return find_shapes(needs.first, needs.anomalies, demands)
 
 
-def shaped(link: LinkRecord, query: Query, prepared: Prepared, whole: Floats) -> LinkRecord:
-    """`query` is the link's own test, and `whole` the moments of all samples."""
+def shaped(link: LinkRecord, query: Query, prepared: Prepared, errors: ErrorModel) -> LinkRecord:
+    """`query` is the link's own test."""
+    whole = errors.scales.whole
     for found in prepared.shapes.found:
         shape, shift = found.shape, min(query.x[1], query.y[1])
         ends = ((shape.source[0], shape.source[1] + shift), (shape.target, shift))
@@ -77,6 +79,9 @@ def shaped(link: LinkRecord, query: Query, prepared: Prepared, whole: Floats) ->
         if stood_in:
             link = replace(link, p_value=_for_fitting(link.p_value, shape.dof))
         fit = _fit(shape, shift, query, prepared, whole)
+        if prepared.layout.n_steps == 1:
+            # The probe's parts of one map are too narrow to be independent.
+            fit = fit._replace(n_samples=min(fit.n_samples, errors.pooled(query).error ** -2))
         stands_out = fit.n_samples * fit.size**2 > shape.dof + _ERRORS**2
         if not (found.unranked and stands_out and fit.size >= _LEFT * min(found.size, MATTERS)):
             continue

@@ -88,7 +88,7 @@ def _answer(query: Query, options: Options, _: Fields, prepared: Prepared) -> Ma
         indicator.probability,
     )
     if verdict.outcome != "independent":
-        link = shaped(link, query, prepared, statistics.errors.scales.whole)
+        link = shaped(link, query, prepared, statistics.errors)
     return MarkedTestResult(
         outcome="regime" if link.kind == "switching" else verdict.outcome.value,
         kind=link.kind,

@@ -67,6 +67,8 @@ def mended_anomalies(fields: Fields, reading: Reading) -> Needs:
     if specimen is None:
         return Needs(first, fit_anomalies(first))
     found = find_mends(specimen, first.fields, first.basis)
+    if light := found.specimen.reading.light_tailed:
+        first = replace(first, reading=replace(first.reading, light_tailed=light))
     if found.fields is not first.fields or found.basis is not first.basis:
         first = read_once(found.fields, first.reading, found.basis)
     anomalies = fit_anomalies(first, found.phases, rests=bool(found.resting))
@@ -102,6 +104,10 @@ def find_mends(specimen: Specimen, given: Fields, basis: Basis) -> Mends:
     warned = bool(notes) and fields is given
     resting, said = find_rest(specimen)
     notes += said
+    if nightly := frozenset(v for v, rest in resting.items() if rest is Rest.NIGHTLY):
+        # Quiet nights pass for heavy tails, and ranks would jump at dawn, in all variables alike.
+        reading = replace(specimen.reading, light_tailed=nightly)
+        specimen = Specimen(specimen.fields, reading, specimen.basis)
 
     # Then what is removed from them, unless the user wants them kept.
     phases, floor = None, 0.0
