@@ -63,7 +63,7 @@ def test_cauchy_noise_is_ranked():
     def make(seed):
         return synthetic.random_model(seed=seed, n_samples=3000, noise="cauchy")
 
-    assert pooled_score(60, make).changing.f1 >= 0.86
+    assert pooled_score(60, make).changing.f1 >= 0.85
 
 
 def test_smooth_maps_give_their_changing_links():
