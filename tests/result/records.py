@@ -145,7 +145,7 @@ def example(time=None, cells=None, present=None):
 
 
 def resampled():
-    """The example, with everything that format version 2 added."""
+    """The example, with confidences and with notes of each level."""
     record = example()
     sure = {"confidence": 1.0, "mark_confidence": 1.0, "kind_confidence": 1.0}
     links = [replace(link, **sure) for link in record.links]
@@ -167,6 +167,26 @@ def physical():
     links[3] = replace(links[3], reach=2.24)
     links[4] = replace(links[4], linear=False)
     return replace(record, links=tuple(links))
+
+
+def version_two():
+    """The example, with everything that format version 2 added."""
+    record, counting = resampled(), np.arange(96, dtype=np.float32) / 100
+    links = list(record.links)
+    links[1] = replace(
+        links[1],
+        varies_over=("state",),
+        depends_on="t",
+        state_phrase="it is on above 280 K",
+        switch=counting[:15].reshape(3, 5),
+        switch_along="t [K]",
+    )
+    links[3] = replace(links[3], reach=1.0, stencil=counting[:9].reshape(3, 3))
+    curve = {"curve": counting[15:30].reshape(3, 5), "curve_along": "p [mm]", "curve_of": "t [K]"}
+    links[4] = replace(links[4], linear=False, **curve)
+    still = np.zeros((4, 1, 1), np.float32)
+    flows = {"p": counting.reshape(4, 12, 2), "t": still, "u": counting[:8].reshape(4, 1, 2)}
+    return replace(record, links=tuple(links), flows=flows)
 
 
 def awkward():
@@ -203,6 +223,7 @@ def assert_same_record(actual, expected):
     for ours, theirs in zip(actual.links, expected.links, strict=True):
         for name in ("block_strength", "block_probability"):
             np.testing.assert_array_equal(getattr(ours, name), getattr(theirs, name), strict=True)
+    np.testing.assert_equal(actual.flows, expected.flows)
     assert actual.blocks.dims == expected.blocks.dims
     for name in ("time", "cells", "present"):
         ours, theirs = getattr(actual.blocks, name), getattr(expected.blocks, name)

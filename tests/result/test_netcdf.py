@@ -110,6 +110,12 @@ def test_a_version_one_file_still_opens():
     records.assert_same_record(record, records.example(records.monthly_labels("360_day")))
 
 
+def test_a_version_two_file_still_opens():
+    # Never write this file again either.
+    record = read_record(Path(__file__).with_name("version2.nc"))
+    records.assert_same_record(record, records.version_two())
+
+
 def test_the_file_is_small_however_large_the_input(tmp_path):
     time = records.monthly_labels(periods=14610, freq="D")
     cells = records.halves(np.linspace(90, -90, 721), np.arange(1440) / 4)
