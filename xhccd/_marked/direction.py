@@ -85,6 +85,7 @@ class Directions:
     _misfits: dict[Separations, list[Misfit]] = field(default_factory=dict)
     _noise: dict[int, Floats] = field(default_factory=dict)
     _timing: dict[tuple[int, int], float] = field(default_factory=dict)
+    _overall_fits: dict[bytes, _Fits] = field(default_factory=dict)
 
     def detached(self, regimes: Iterable[Query]) -> Directions:
         """The same tests with the phases of these regimes at hand, fit to be sent to a worker."""
@@ -92,7 +93,7 @@ class Directions:
 
     def within(self, kept: Bools) -> Directions:
         """The same tests on some of the stretches. Sums over the table are shared."""
-        return replace(self, kept=kept, _misfits={}, _noise={}, _timing={})
+        return replace(self, kept=kept, _misfits={}, _noise={}, _timing={}, _overall_fits={})
 
     def independence(self, asked: Sequence[Separations]) -> list[list[Misfit]]:
         """Measure partial correlations, and the least that a blurred past could leave of each.
@@ -203,9 +204,11 @@ class Directions:
     def _overall(self, x: Node, y: Node, given: list[Node]) -> _Fits:
         """One regression of the plain variables in all the data, without the axis of the sets."""
         rows = np.array([0, *map(self.table.terms.node_row, (*given, x, y))])
-        sums = self._stretch_sums([Where()])[Where()]
-        fits = self._fit(sums, rows, np.ones((1, len(rows) - 2), bool))
-        return _Fits(*(values[0] for values in fits))
+        if (key := rows.tobytes()) not in self._overall_fits:
+            sums = self._stretch_sums([Where()])[Where()]
+            fits = self._fit(sums, rows, np.ones((1, len(rows) - 2), bool))
+            self._overall_fits[key] = _Fits(*(values[0] for values in fits))
+        return self._overall_fits[key]
 
     def _fit(self, sums: Floats, rows: Indices, used: Bools) -> _Fits:
         """`rows` end with x and y, and `used` (set, condition) picks from the others."""

@@ -11,15 +11,23 @@ Goodnight (1979), A tutorial on the SWEEP operator, The American Statistician 33
 
 from __future__ import annotations
 
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from xhccd._arrays import Floats, Indices
 from xhccd._passes.compile import kernel
+from xhccd._passes.pieces import even_slices
 
 # Blocks are eliminated in batches that stay in the first-level cache.
 _BATCH = 64
 # What is left of a term's squares is rounding error below this share, for float64 sums.
 _SINGULAR = 1e-10
+# Blocks times the cube of their terms: about 0.6 ms, or four times the cost of starting a thread.
+_WORK_PER_THREAD = 6_000_000
+_NO_SLOPES = np.empty((2, 0, 0))
 
 
 def residual_products(moments: Floats, rows: Indices, start: int, stop: int) -> Floats:
@@ -29,8 +37,29 @@ def residual_products(moments: Floats, rows: Indices, start: int, stop: int) -> 
     zero where the conditions determine its term.
     """
     products = np.empty((3, stop - start))
-    _eliminate(moments, rows, start, products, np.empty((2, 0, 0)))
+    n_threads = min(len(rows) ** 3 * (stop - start) // _WORK_PER_THREAD, _cores())
+    if n_threads < 2:
+        _eliminate(moments, rows, start, products, _NO_SLOPES)
+        return products
+
+    def part(own: slice) -> None:
+        found = np.empty((3, own.stop - own.start))
+        _eliminate(moments, rows, start + own.start, found, _NO_SLOPES)
+        products[:, own] = found
+
+    first, *others = even_slices(stop - start, -(-(stop - start) // n_threads))
+    with ThreadPoolExecutor(len(others)) as pool:
+        running = pool.map(part, others)
+        part(first)
+        list(running)
     return products
+
+
+def _cores() -> int:
+    """One outside the main thread, where dask is using the others already."""
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def slopes(moments: Floats, rows: Indices) -> Floats:
