@@ -3,6 +3,7 @@ VENV ?= .venv
 OLDEST_PYTHON ?= python3.11
 CONDA ?= micromamba
 BIN := $(VENV)/bin
+TABLES := statistics false_links power detection arrows regimes transport curves effects paper scale
 
 .PHONY: demo test lint docs notebooks benchmarks lowest conda
 
@@ -29,9 +30,7 @@ notebooks: $(VENV)/.dev
 
 # QUICK=--quick runs a few seeds of each.
 benchmarks: $(VENV)/.bench .venv-gldf/.ready
-	$(BIN)/python -m benchmarks.statistics $(QUICK)
-	$(BIN)/python -m benchmarks.paper $(QUICK)
-	$(BIN)/python -m benchmarks.scale $(QUICK)
+	for table in $(TABLES); do $(BIN)/python -m benchmarks.$$table $(QUICK) || exit; done
 
 # The lowest versions that pyproject.toml allows must install from wheels, and work.
 # Their numba gets a cache of its own, or it would void that of the usual environment.

@@ -1,4 +1,4 @@
-"""Draw the README's map: ``python docs/images/pacific.py`` rewrites ``pacific.png`` beside it."""
+"""Draw the manual's Pacific figures beside this file: ``python docs/images/pacific.py``."""
 
 from __future__ import annotations
 
@@ -8,16 +8,12 @@ import xhccd
 
 
 def main() -> None:
-    result = xhccd.tutorial.pacific().hccd.discover()
-    ax = result.plot.map("u", "sst", lag=1)
-    ax.set_title("Eastward wind → next month's sea surface temperature", color="black", y=1)
-    ax.figure.supxlabel(
-        "Monthly anomalies, 1991-2021. Data: Met Office HadISST, NOAA NCEP reanalysis. "
-        "Coastline: Natural Earth.",
-        fontsize=7,
-        color="0.35",
-    )
-    ax.figure.savefig(Path(__file__).with_suffix(".png"), dpi=170, bbox_inches="tight")
+    ds, folder = xhccd.tutorial.pacific(), Path(__file__).parent
+    result = ds.hccd.discover()
+    result.plot.regimes().savefig(folder / "pacific.png", dpi=120)
+    result = ds.hccd.discover(assume={"required": [("u", "sst", 0), ("v", "sst", 0)]}, radius=0)
+    effect = ds.hccd.effect(result, "u", "sst", lag=1, total=True)
+    effect.hccd.plot.map().figure.savefig(folder / "effect.png", dpi=120)
 
 
 if __name__ == "__main__":
