@@ -16,6 +16,10 @@ _FIT_SAMPLES = 1500
 _FIT_ROUNDS = 25
 # The prior's weakest link lies this many errors from zero; weaker ones look like noise.
 _RESOLVED = 2.5
+# Its strongest lies at this quantile of the scores, so that a few wild blocks do not stretch it.
+_TOP = 0.995
+# Its weakest is also this many times the floor: three widths of "no link" from zero.
+_ABOVE_FLOOR = 1.5
 # An edge is drawn to within this share of the strength beside it; set by the reliability diagram.
 _EDGE_BLUR = 0.13
 # An edge lies at half of that strength. Smoothing in time and space at once also lowers the peaks,
@@ -40,7 +44,7 @@ def probability_active(
 
 
 def _strength_beside(size: BlockValues, weight: BlockValues, smoother: Smoother) -> BlockValues:
-    """A soft maximum over a neighbourhood wider than the kernel.
+    """A soft maximum, weighted by ``size ** 6``, over a neighbourhood wider than the kernel.
 
     Nothing spills between cells that are kept apart, so a weak link may lie beside a strong one.
     """
@@ -63,8 +67,10 @@ def _posterior(
     """
     filled = np.flatnonzero(weight)
     sample = filled[np.linspace(0, len(filled) - 1, min(len(filled), _FIT_SAMPLES)).astype(int)]
-    top = max(float(np.quantile(np.abs(score.flat[filled]), 0.995)), 2 * floor, 1e-3)
-    least = max(min(_RESOLVED * float(np.median(error.flat[sample])), top / 2), 1.5 * floor, 1e-4)
+    top = max(float(np.quantile(np.abs(score.flat[filled]), _TOP)), 2 * floor, 1e-3)
+    least = max(
+        min(_RESOLVED * float(np.median(error.flat[sample])), top / 2), _ABOVE_FLOOR * floor, 1e-4
+    )
     grid = np.linspace(least, top, _GRID, dtype=np.float32)
     centres = np.r_[0, grid, -grid].astype(np.float32)
     widths = np.r_[floor / 2, np.full(2 * _GRID, (grid[1] - grid[0]) / 2)].astype(np.float32)

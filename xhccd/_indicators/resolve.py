@@ -23,6 +23,8 @@ from xhccd.patterns import Layout
 
 # Links whose residuals are fetched from the table at once: some 25 MB on the largest partition.
 _BATCH = 8
+# From so many years on, a held-out year leaves at least half of the seasons to forecast it from.
+_FEWEST_YEARS = 1.5
 _EVERYWHERE = np.ones((1, 1), np.float32)
 
 
@@ -185,7 +187,11 @@ def _years(cut: BlockLabelling, partition: Partition, layout: Layout) -> Labels 
         return None
     years = block_centres(layout.step - layout.step[0], partition.time_blocks)[:, 0]
     years /= layout.steps_per_year
-    return np.unique(years.astype(int), return_inverse=True)[1] if years.max() > 1.5 else None
+    return (
+        np.unique(years.astype(int), return_inverse=True)[1]
+        if years.max() > _FEWEST_YEARS
+        else None
+    )
 
 
 def _summarise(

@@ -18,6 +18,8 @@ from xhccd._passes.compile import kernel
 
 # The median of the square of a standard normal variable.
 _MEDIAN_SQUARE = 0.455
+# Differences across an edge are cut to this many standard deviations, which noise seldom reaches.
+_CUT = 4
 # A third state has a strength and four more rates, which Akaike's criterion charges for.
 _ADDED_PARAMETERS = 5
 # It must last this many blocks at a time, or it holds only those that an edge runs through.
@@ -69,8 +71,9 @@ def _noise(residuals: Residuals, order: Labels) -> float:
     squares = np.diff(score) ** 2 / (1 / weight[1:] + 1 / weight[:-1])
     if not len(squares):
         return 1.0
-    # The few differences across an edge are cut down to size.
-    return max(float(np.minimum(squares, 16 * np.median(squares) / _MEDIAN_SQUARE).mean()), 1e-9)
+    return max(
+        float(np.minimum(squares, _CUT**2 * np.median(squares) / _MEDIAN_SQUARE).mean()), 1e-9
+    )
 
 
 # The fit ends after so many rounds, or once one adds this little to the log likelihood.
