@@ -14,10 +14,13 @@ Model = tuple[xr.Dataset, frozenset[Link]]
 """The data, and the links between different variables."""
 
 TAU_MAX = 2
+_EXPLODED = 1e3
 
 
 def tigramite_model(seed: int, n_variables: int, n_steps: int) -> Model:
-    """tigramite's own generator, with three links in ten within a step."""
+    """tigramite's own generator, with three links in ten within a step. A model that explodes is
+    drawn again.
+    """
     links, noises = processes.generate_structural_causal_process(
         N=n_variables,
         L=n_variables,
@@ -30,6 +33,8 @@ def tigramite_model(seed: int, n_variables: int, n_steps: int) -> Model:
         seed=seed,
     )
     values, _ = processes.structural_causal_process(links, T=n_steps, noises=noises, seed=seed)
+    if not np.abs(values).max() < _EXPLODED:
+        return tigramite_model(seed + 10**6, n_variables, n_steps)
     truth = ((i, j, -lag) for j, own in links.items() for (i, lag), *_ in own if i != j)
     return _dataset(values, np.arange(n_steps)), frozenset(_link(*each) for each in truth)
 

@@ -10,6 +10,7 @@ from xhccd._indicators.estimate import Estimate
 from xhccd._indicators.residuals import BlockValues, Residuals, mean_of
 from xhccd._indicators.selection import CrossValidation, tune
 from xhccd._indicators.smoothers import Smoother
+from xhccd._links import ACTIVE_ABOVE
 
 
 def separable_estimate(
@@ -33,11 +34,11 @@ def separable_estimate(
         smoother = tune(own, shape)
         found = estimate(part, own, smoother)
         parts[shape] = found, own.forecast(smoother) + np.float32(own.mean)
-        chosen = found.probability > 0.5
+        chosen = found.probability > ACTIVE_ABOVE
 
     (time, time_forecast), (space, space_forecast) = parts[when], parts[where]
     probability = time.probability * space.probability
-    on = residuals.weight * (probability > 0.5)
+    on = residuals.weight * (probability > ACTIVE_ABOVE)
     if not on.any():
         return None
     forecast = time_forecast * space_forecast

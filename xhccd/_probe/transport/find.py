@@ -37,6 +37,9 @@ _LEAST_GAIN = 0.07
 _STENCILS_PER_VARIABLE, _MIN_STENCILS = 2, 12
 # Other variables that make less of a field's variance than this move its flow by under 0.05 cells.
 _DRIVEN = 0.02
+# In cells a step, both about a flow's error: the least that is named, and how near to the radius it
+# may come before it could lie beyond.
+_SLOWEST, _NEAR_RIM = 0.1, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +150,7 @@ def _notes(names: Sequence[str], transport: Transport, radius: Radius) -> list[s
     if not transport.pairs:
         return []
     speeds = {names[v]: flow.typical_speed for v, flow in transport.flows.items()}
-    moving = {name: speed for name, speed in speeds.items() if speed >= 0.1}
+    moving = {name: speed for name, speed in speeds.items() if speed >= _SLOWEST}
     reached = listing(dict.fromkeys(names[link.target] for link in transport.pairs))
     notes: list[str] = [
         mend(
@@ -170,7 +173,7 @@ def _notes(names: Sequence[str], transport: Transport, radius: Radius) -> list[s
         )
         for variable, derived in transport.derived
     ]
-    if fast := [name for name, speed in moving.items() if speed > transport.radius - 0.25]:
+    if fast := [name for name, speed in moving.items() if speed > transport.radius - _NEAR_RIM]:
         notes.append(
             warning(
                 f"{listing(fast)} may move further in a step than the tests look, which can leave "
