@@ -80,6 +80,7 @@ def find_flow(fields: Fields, windows: Windows, variable: int, now: Singles) -> 
         return None
 
     tree = matches.grow(grown, held, matches.peak(grown), _PATIENCE)
+    matches.sharpen(tree, grown)
     steady = _Part(tree.peak)
     if not matches.beats(tree, steady, held):
         tree = steady
