@@ -31,6 +31,8 @@ STEPS_PER_FUNCTION = 3
 REDUNDANT = 1e-6
 # Steps that are worked on at once: with 40 functions they fit a common L2 cache.
 _WINDOW = 2048
+# Values from which a basis is most of the memory that one series takes: 16 MB.
+_LARGE = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,17 @@ class Basis:
         size = np.sqrt(np.square(functions).mean(axis=1))
         new = np.ascontiguousarray(functions.T) / np.where(size, size, 1)
         with one_blas_thread():
-            new -= self.values @ (self.values.T @ new / len(new))
+            known = self.values.T @ new.astype(self.values.dtype, copy=False)
+            new -= self.values @ (known / len(new))
         return _orthonormal(new)
+
+
+def gram_of(values: Floats) -> Floats:
+    """The products of the columns, in double precision whatever their own."""
+    if values.dtype == np.float64:
+        return values.T @ values
+    parts = (values[window].astype(np.float64) for window in even_slices(len(values), _WINDOW))
+    return sum((part.T @ part for part in parts), np.zeros((values.shape[1],) * 2))
 
 
 def false_memory(basis: Floats, lag: int) -> float:
@@ -68,8 +79,11 @@ def constant_basis(n_steps: int) -> Basis:
     return Basis(np.ones((n_steps, 1)), ("mean",))
 
 
-def usual_basis(steps: Steps) -> Basis:
-    """The mean, the trend and the cycles that these steps resolve."""
+def usual_basis(steps: Steps, *, compact: bool = False) -> Basis:
+    """The mean, the trend and the cycles that these steps resolve.
+
+    If `compact`, a large one is kept in single precision. Sum its products with `gram_of`.
+    """
     budget = len(steps) // STEPS_PER_FUNCTION
     if not steps.ordered or budget < 2:
         return constant_basis(len(steps))
@@ -89,7 +103,8 @@ def usual_basis(steps: Steps) -> Basis:
         if more and len(functions) + len(more) <= budget + 1:
             functions += more
             parts.append(part)
-    values = np.empty((len(steps), len(functions)))
+    large = compact and len(steps) * len(functions) > _LARGE
+    values: Any = np.empty((len(steps), len(functions)), np.float32 if large else np.float64)
     for column, function in zip(values.T, functions, strict=True):
         column[:] = (
             daily[function[0]] * annual[function[1]] if isinstance(function, tuple) else function
@@ -142,7 +157,7 @@ def _harmonics(phase: Floats, count: int) -> list[Floats]:
 @one_blas_thread()
 def _orthonormal(values: Floats) -> Floats:
     """Orthonormalise the columns in order, in place, and drop those that add nothing."""
-    lower = factorise(values.T @ values / len(values), REDUNDANT)
+    lower = factorise(gram_of(values) / len(values), REDUNDANT)
     kept = lower.diagonal() > 0
     mixing = np.zeros_like(lower)
     mixing[np.ix_(kept, kept)] = np.linalg.inv(lower[kept][:, kept]).T

@@ -119,7 +119,9 @@ def read_once(fields: Fields, reading: Reading, basis: Basis | None = None) -> F
     """Fit a basis, by default the usual one, to every series."""
     arrays, n_steps = fields.arrays, len(fields.steps)
     per_cell, lazy = reading.per_cell(n_steps), any(map(is_lazy, arrays))
-    basis = basis or (usual_basis(fields.steps) if per_cell else constant_basis(n_steps))
+    basis = basis or (
+        usual_basis(fields.steps, compact=True) if per_cell else constant_basis(n_steps)
+    )
     chunking = plan_chunking(arrays, full_shape(fields), reading.sizes)
     n_series = math.prod(chunking.series_shape)
     points, sample_steps = windows(n_series, n_steps), NO_SAMPLE_STEPS

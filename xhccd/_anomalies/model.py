@@ -141,7 +141,7 @@ def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
     for values, own in zip(as_planes(strip), curves.transpose(1, 2, 0), strict=True):
         values -= own[CENTRE].copy()
         values *= 1 / own[SPREAD]
-        values -= basis @ own[COEFFICIENTS:]
+        values -= basis @ own[COEFFICIENTS:].astype(basis.dtype, copy=False)
 
 
 def _remove_means(strip: Floats, phases: Phases, means: NDArray[Any], series: Any) -> None:

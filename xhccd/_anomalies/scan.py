@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xhccd._anomalies.basis import gram_of
 from xhccd._anomalies.least_squares import (
     COUNT,
     Fit,
@@ -144,7 +145,7 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
     (n_steps, n_functions), n_series = basis.shape, math.prod(shape)
     reader = StripReader(piece.arrays[:n_variables], shape, n_steps)
     views, windows = reader.views, reader.windows
-    gram = basis.T @ basis
+    gram = gram_of(basis)
     rows = empty_rows(n_series * n_variables, n_functions)
     filled = np.zeros((n_steps, n_variables), bool)
     holey, holes = [np.empty(0, np.intp)], [np.empty((0, n_functions * (n_functions + 1) // 2))]
@@ -163,7 +164,7 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
         columns = partly_filled(own, n_steps)
         if len(columns):
             holey.append(columns + batch.start * n_variables)
-            holes.append(hole_grams(missing, columns, basis))
+            holes.append(hole_grams(missing, columns, basis.astype(np.float64, copy=False)))
             if not filled.all():
                 filled |= ~missing.all(axis=2).T
     points = where.points.during(when.span)
