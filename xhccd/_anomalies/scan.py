@@ -30,6 +30,7 @@ from xhccd._passes.pieces import Chunking
 from xhccd._passes.run import Pass, Piece, per_box, run_pass
 from xhccd._passes.strips import StripReader, as_planes, read_points
 from xhccd._passes.subsample import NO_POINTS, NO_SAMPLE_STEPS, Points, sample_steps_during
+from xhccd._passes.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +149,8 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
     gram = gram_of(basis)
     rows = empty_rows(n_series * n_variables, n_functions)
     filled = np.zeros((n_steps, n_variables), bool)
-    holey, holes = [np.empty(0, np.intp)], [np.empty((0, n_functions * (n_functions + 1) // 2))]
-    for batch in reader.batches():
+
+    def add_batch(batch: slice) -> tuple[Indices, Floats]:
         own = rows[batch.start * n_variables : batch.stop * n_variables]
         count = batch.stop - batch.start
         missing = np.zeros((n_variables, n_steps, count), bool)
@@ -162,11 +163,14 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
         own.reshape(count, n_variables, -1)[:] = entries.T
         filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
-        if len(columns):
-            holey.append(columns + batch.start * n_variables)
-            holes.append(hole_grams(missing, columns, basis.astype(np.float64, copy=False)))
-            if not filled.all():
-                filled |= ~missing.all(axis=2).T
+        if not len(columns):
+            return columns, np.empty((0, n_functions * (n_functions + 1) // 2))
+        if not filled.all():
+            filled[~missing.all(axis=2).T] = True
+        holes = hole_grams(missing, columns, basis.astype(np.float64, copy=False))
+        return columns + batch.start * n_variables, holes
+
+    holey, holes = zip(*in_threads(add_batch, reader.batches()), strict=True)
     points = where.points.during(when.span)
     sample = read_points(views, points.series, points.steps)
     step_sample = read_part(views, np.arange(n_series), when.sample_steps)

@@ -9,11 +9,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from xhccd._arrays import Floats
+from xhccd._arrays import Floats, Indices
 from xhccd._links import Query
 from xhccd._moments import MomentTable
 from xhccd._moments.regression import slopes
 from xhccd._moments.terms import entries
+from xhccd._passes import lanes
+from xhccd._passes.compile import kernel
+from xhccd._passes.lanes import each, load, minus_product, store
+from xhccd._passes.threads import in_threads
 
 BlockValues = NDArray[np.float32]
 """A value per (time block, patch)."""
@@ -83,19 +87,45 @@ def residuals_of(table: MomentTable, pooled: Floats, queries: Sequence[Query]) -
 
 def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) -> BlockValues:
     out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
-    for into, terms in zip(out, batch, strict=True):
+    n_patches, size = slab.shape[2], slab[0].size
+    flat = lanes.readable(slab, slab.size - size)
+
+    def add(number: int) -> None:
+        terms = batch[number]
         rows, columns = np.tril_indices(len(terms))
         used = entries(terms)[rows, columns]
-        moments = slab[used]
-        per_patch = moments.sum(axis=1) + _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
+        per_patch = np.array([slab[entry].sum(axis=0) for entry in used])
+        per_patch += _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
         fit = slopes(per_patch, np.arange(len(terms)))
         # Each residual is a combination of the terms, so its products are linear in the moments.
-        identity = np.broadcast_to(np.eye(2)[..., None], (2, 2, fit.shape[-1]))
+        identity = np.broadcast_to(np.eye(2)[..., None], (2, 2, n_patches))
         x, y = np.concatenate([-fit, identity], axis=1)
         half = np.where(rows == columns, 0.5, 1)[:, None]
-        into[0] = slab[0]
-        for i, (a, b) in enumerate(((x, x), (x, y), (y, y)), start=1):
-            factors = half * (a[rows] * b[columns] + a[columns] * b[rows])
-            into[i] = np.einsum("eac,ec->ac", moments, factors)
+        pairs = ((x, x), (x, y), (y, y))
+        factors = np.stack([half * (a[rows] * b[columns] + a[columns] * b[rows]) for a, b in pairs])
+        # The lanes run on from one time block into the next.
+        negated = -factors.take(np.arange(n_patches + lanes.WIDTH), axis=2, mode="wrap")
+        sums = np.empty((3, lanes.padded(size)))
+        _combine(flat, used * size, negated, sums)
+        out[number, 0], out[number, 1:] = slab[0], sums[:, :size].reshape(3, -1, n_patches)
+
+    in_threads(add, range(len(batch)))
     np.maximum(out[:, 1::2], 0, out=out[:, 1::2])
     return out
+
+
+@kernel(in_place=True)
+def _combine(slab: Floats, starts: Indices, negated: Floats, sums: Floats) -> None:
+    """Three sums over some entries, with factors (sum, entry, patch) whose sign is turned."""
+    size, row = sums.shape[1], negated.shape[2]
+    plane = len(starts) * row
+    for block in range(0, size, lanes.WIDTH):
+        xx = xy = yy = each(0.0)
+        for e in range(len(starts)):
+            moment, place = load(slab, starts[e] + block), e * row + block % (row - lanes.WIDTH)
+            xx = minus_product(xx, moment, load(negated, place))
+            xy = minus_product(xy, moment, load(negated, plane + place))
+            yy = minus_product(yy, moment, load(negated, 2 * plane + place))
+        store(sums, block, xx)
+        store(sums, size + block, xy)
+        store(sums, 2 * size + block, yy)

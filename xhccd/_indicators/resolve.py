@@ -19,6 +19,8 @@ from xhccd._indicators.separable import separable_estimate
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
 from xhccd._links import ACTIVE_ABOVE, Kind, Query, Verdict
+from xhccd._passes.algebra import one_blas_thread
+from xhccd._passes.threads import in_threads
 from xhccd.patterns import Layout
 
 # Links whose residuals are fetched from the table at once: some 25 MB on the largest partition.
@@ -92,10 +94,15 @@ class Indicators:
         pending = [
             query for query in rests if verdicts[query].kind is not Kind.STEADY or rests[query]
         ]
+
+        def resolve(own: tuple[Query, Residuals]) -> None:
+            query, residuals = own
+            self._resolved[query] = self._awake(query, residuals, verdicts[query], rests[query])
+
         for start in range(0, len(pending), _BATCH):
             batch = pending[start : start + _BATCH]
-            for query, residuals in zip(batch, self._residuals(batch), strict=True):
-                self._resolved[query] = self._awake(query, residuals, verdicts[query], rests[query])
+            with one_blas_thread():
+                in_threads(resolve, list(zip(batch, self._residuals(batch), strict=True)))
         return [
             self._resolved.get(query) or Indicator.constant(verdict.strength)
             for query, verdict in verdicts.items()

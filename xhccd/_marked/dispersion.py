@@ -78,7 +78,7 @@ def dispersions(z: Floats, parts: Replicates, shapes: Labels) -> Floats:
     return out
 
 
-@kernel(error_model="numpy", fastmath=REORDER)
+@kernel(in_place=True, fastmath=REORDER)
 def _dispersions(
     z: Floats, weight: Floats, rest: Floats, scale: Floats, shapes: Labels, e: Floats, out: Floats
 ) -> None:

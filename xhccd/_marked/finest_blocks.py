@@ -47,7 +47,7 @@ def _sums(rows: Labels, lengths: Floats, slab: Floats, where: NDArray[np.bool_])
     return np.array([weight * correlation, weight]).sum(axis=1)
 
 
-@kernel()
+@kernel(in_place=True)
 def _number_runs(lengths: Floats, where: NDArray[np.bool_], run: Labels) -> None:
     """Gather each patch's chosen blocks into runs of length one. A remainder joins the last."""
     n_blocks, n_patches = where.shape
@@ -62,7 +62,7 @@ def _number_runs(lengths: Floats, where: NDArray[np.bool_], run: Labels) -> None
             run[block, patch] -= run[block, patch] == count
 
 
-@kernel()
+@kernel(in_place=True)
 def _add_up(source: Floats, used: Labels, chosen: Labels, places: Labels, sums: Floats) -> None:
     for i in range(len(used)):
         entry = np.uintp(used[i])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from xhccd._moments.stencils import Surroundings, short_windows
 from xhccd._moments.terms import Term, Terms
 from xhccd._passes.run import Piece
 from xhccd._passes.strips import StripReader
+from xhccd._passes.threads import MAX_THREADS, in_threads
+
+_Fill = Callable[[Floats, slice], Bools]
+"""Writes the stencils into a batch's strip, and returns the targets that lack their neighbours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,41 +83,57 @@ def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, 
     )
     factors = _factors(terms)
     table = np.zeros((terms.n_entries, len(when.blocks), len(where.patches)))
-    for batch, window, strip, lacking in _strips(terms, reader, where, when):
-        chosen = np.ascontiguousarray(selected[window, batch])
-        counted = chosen
-        if lacking is not None:
-            # A sample that lacks its neighbours is not tested, but maps still have a value there.
-            counted = chosen & ~lacking
-            chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
-        places, root_area = where.places[batch], where.root_area[batch]
-        add_moments(strip, factors, counted, when.places[window], places, root_area, table)
-        selected[window, batch] = chosen
+
+    def add(windows: list[slice], fill: _Fill | None, share: list[slice]) -> None:
+        for batch, window in product(share, windows):
+            strip = _channels(terms, reader, where, when, batch, window)
+            counted = chosen = np.ascontiguousarray(selected[window, batch])
+            if fill is not None:
+                # A sample that lacks its neighbours is not tested, but maps have a value there.
+                counted = chosen & ~fill(strip, batch)
+                chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
+            places, root_area = where.places[batch], where.root_area[batch]
+            add_moments(strip, factors, counted, when.places[window], places, root_area, table)
+            selected[window, batch] = chosen
+
+    shares = _shares(reader, where.places)
+    for windows, fill in _stages(terms, reader, where, when):
+        in_threads(partial(add, windows, fill), shares)
     presence = summarise_presence(selected, where.order, where.shape[0], keep_map)
     return Partial(when.blocks, where.patches, table), presence
 
 
-def _strips(
+def _shares(reader: StripReader, places: Labels) -> list[list[slice]]:
+    """Batches of series, in lists that share no patch and so can be summed side by side."""
+    batches = reader.batches(len(places))
+    starts = [batch.start for batch in batches[:: -(-len(batches) // MAX_THREADS)]]
+    cuts = sorted({*places.searchsorted(places[starts]).tolist(), len(places)})
+    return [
+        [slice(start + own.start, start + own.stop) for own in reader.batches(stop - start)]
+        for start, stop in pairwise(cuts)
+    ]
+
+
+def _stages(
     terms: Terms, reader: StripReader, where: Where, when: When
-) -> Iterator[tuple[slice, slice, Floats, Bools | None]]:
-    """Each batch and window, its channels, and the targets that lack their neighbours."""
-    batches = reader.batches(len(where.order))
-    if where.on_grid is None:
-        for batch, window in product(batches, reader.windows):
-            yield batch, window, _channels(terms, reader, where, when, batch, window), None
+) -> Iterator[tuple[list[slice], _Fill | None]]:
+    """Stencils need all series of the box at once, so they are given one short window at a time."""
+    if (on_grid := where.on_grid) is None:
+        yield reader.windows, None
         return
     stencils = {
         channel: (term.stencil, term.variable, term.lag)
         for channel, term in terms.stencils.items()
         if term.stencil
     }
+
+    def fill(around: Surroundings, strip: Floats, batch: slice) -> Bools:
+        return around.fill(strip, stencils, where.series[()][batch], on_grid[:, batch])
+
     for window in short_windows(reader, where.shape):
         clock = when.clock_of(window, terms.max_lag)
         around = Surroundings.read(reader, where.model, clock, where.shape, window, when.start)
-        for batch in batches:
-            strip = _channels(terms, reader, where, when, batch, window)
-            lacking = around.fill(strip, stencils, where.series[()][batch], where.on_grid[:, batch])
-            yield batch, window, strip, lacking
+        yield [window], partial(fill, around)
 
 
 def _channels(

@@ -166,7 +166,7 @@ def _moves(flow: Flow | None, steps: Indices, places: Indices) -> tuple[Floats, 
     return flow.moves.reshape(len(flow.moves), -1, 2), flow.times[steps], patches
 
 
-@kernel()
+@kernel(in_place=True)
 def _add_taps(
     values: NDArray[np.float32],
     first: int,

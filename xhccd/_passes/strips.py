@@ -7,6 +7,7 @@ that loops run along the series, or along the steps if there is only one series.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -75,24 +76,34 @@ class StripReader:
     ) -> None:
         """`shape` is that of the box. `earlier` holds the `halo` steps before, if there are any."""
         self.views, self._earlier = open_views(arrays, shape), open_views(earlier, shape)
-        self.flags = np.zeros(len(arrays), np.int64)
-        """For each variable: HAS_FILL and HAS_INFINITY, in all that was read."""
+        self._seen: set[tuple[int, int]] = set()
         self._n_series, self._halo = math.prod(shape), halo
         per_step = self._n_series * len(arrays)
         self.windows = even_slices(n_steps, max(STRIP_STEPS, STRIP_VALUES // per_step))
         self._width = max(1, STRIP_VALUES // (self.windows[0].stop * len(arrays)))
         widest = min(self._width, self._n_series)
-        self._buffer = np.empty((self.windows[0].stop + halo) * widest * len(arrays))
+        self._room = (self.windows[0].stop + halo) * widest * len(arrays)
+        self._own = threading.local()
+
+    @property
+    def flags(self) -> NDArray[np.int64]:
+        """For each variable: HAS_FILL and HAS_INFINITY, in all that was read."""
+        flags = np.zeros(len(self.views), np.int64)
+        for variable, found in self._seen:
+            flags[variable] |= found
+        return flags
 
     def batches(self, n_series: int | None = None) -> list[slice]:
         """Cut the box's series, or a list of so many of them."""
         return even_slices(n_series or self._n_series, self._width)
 
     def read(self, series: Any, window: slice) -> NDArray[np.float64]:
-        """The halo and the window, with NaN for what is missing. The next call overwrites it."""
+        """The halo and the window, with NaN for what is missing. A thread's next call reuses it."""
         count = series.stop - series.start if isinstance(series, slice) else len(series)
         shape = (len(self.views), self._halo + window.stop - window.start, count)
-        planes = self._buffer[: math.prod(shape)].reshape(shape)
+        if not hasattr(self._own, "buffer"):
+            self._own.buffer = np.empty(self._room)
+        planes = self._own.buffer[: math.prod(shape)].reshape(shape)
         before = max(0, self._halo - window.start)
         planes[:, :before] = np.nan
         for views, first, steps in (
@@ -101,7 +112,7 @@ class StripReader:
         ):
             for variable, view in enumerate(views):
                 starts, out = view.starts[series] + first * view.stride, planes[variable, steps]
-                self.flags[variable] |= _gather(view.memory, starts, view.stride, out)
+                self._seen.add((variable, _gather(view.memory, starts, view.stride, out)))
         return planes.transpose(1, 2, 0)
 
 

@@ -1,0 +1,151 @@
+"""Eight numbers at once, for kernels that do the same sums in many blocks.
+
+The compiler vectorises only an innermost loop, and then keeps its sums in memory. A value of this
+type stays in registers whatever the loops around it, on any processor, and compiles faster too.
+Arrays must be C-contiguous float64, and nothing checks their bounds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+
+from xhccd._arrays import Floats
+
+WIDTH = 8
+"""One cache line."""
+_BYTES = 8 * WIDTH
+# A kernel that reads hundreds of rows in turn has more streams than a processor can foresee.
+_AHEAD = 4 * _BYTES
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INT, _ADDRESS = ir.IntType(32), ir.IntType(64)
+_LANES = type("Lanes", (types.Type,), {})("xhccd.lanes")
+_Code = tuple[Any, Callable[..., Any]]
+# It drops a function's first argument, which no annotation can say.
+intrinsic: Callable[[Callable[..., _Code]], Callable[..., Any]] = extending.intrinsic
+
+
+@extending.register_model(type(_LANES))
+class _Model(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def padded(n: int) -> int:
+    """The next multiple of the width."""
+    return -(-n // WIDTH) * WIDTH
+
+
+def readable(values: Floats, stop: int) -> Floats:
+    """The values in a row, such that `load` can start anywhere before `stop`."""
+    flat = values.ravel()
+    return flat if stop + WIDTH <= flat.size else np.append(flat[:stop], np.zeros(WIDTH))
+
+
+def slots(count: int) -> Floats:
+    """Scratch for `get` and `put`, which skip ahead to the start of a cache line."""
+    return np.empty((count + 1) * WIDTH)
+
+
+def _start(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.make_array(signature.args[0])(context, builder, arguments[0]).data
+
+
+def _place(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    first = builder.gep(_start(context, builder, signature, arguments), [arguments[1]])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = builder.ptrtoint(_start(context, builder, signature, arguments), _ADDRESS)
+    line = builder.and_(builder.add(address, _ADDRESS(_BYTES - 1)), _ADDRESS(-_BYTES))
+    return builder.gep(builder.inttoptr(line, _VECTOR.as_pointer()), [arguments[1]])
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> _Code:
+    """The values from `start` on. Those that follow are called into the cache."""
+
+    def code(context: Any, builder: Any, *call: Any) -> Any:
+        place, byte = _place(context, builder, *call), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        later = builder.gep(builder.bitcast(place, byte), [_ADDRESS(_AHEAD)])
+        builder.call(prefetch, [later, _INT(0), _INT(2), _INT(1)])
+        return builder.load(place, align=8)
+
+    return _LANES(array, types.int64), code
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, values: Any) -> _Code:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _place(context, builder, signature, arguments), align=8)
+
+    return types.void(array, types.int64, values), code
+
+
+@intrinsic
+def get(_: Any, scratch: Any, slot: Any) -> _Code:
+    def code(context: Any, builder: Any, *call: Any) -> Any:
+        return builder.load(_slot(context, builder, *call), align=_BYTES)
+
+    return _LANES(scratch, types.int64), code
+
+
+@intrinsic
+def put(_: Any, scratch: Any, slot: Any, values: Any) -> _Code:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _slot(context, builder, signature, arguments), align=_BYTES)
+
+    return types.void(scratch, types.int64, values), code
+
+
+@intrinsic
+def each(_: Any, number: Any) -> _Code:
+    """One number in all lanes."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INT(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)([0] * WIDTH))
+
+    return _LANES(types.float64), code
+
+
+def _arithmetic(operation: Callable[..., Any], *operands: Any) -> _Code:
+    return _LANES(*operands), lambda context, builder, signature, own: operation(builder, *own)
+
+
+@intrinsic
+def times(_: Any, a: Any, b: Any) -> _Code:
+    return _arithmetic(ir.IRBuilder.fmul, a, b)
+
+
+@intrinsic
+def minus_product(_: Any, total: Any, a: Any, b: Any) -> _Code:
+    """``total - a * b``."""
+
+    def operation(builder: Any, total: Any, a: Any, b: Any) -> Any:
+        return builder.fsub(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
+
+    return _arithmetic(operation, total, a, b)
+
+
+@intrinsic
+def reciprocal(_: Any, a: Any) -> _Code:
+    return _arithmetic(lambda builder, a: builder.fdiv(_VECTOR([1.0] * WIDTH), a), a)
+
+
+@intrinsic
+def if_above(_: Any, a: Any, floor: Any, values: Any) -> _Code:
+    """The values where `a` is above the floor, and else zero."""
+
+    def operation(builder: Any, a: Any, floor: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, floor), values, _VECTOR([0.0] * WIDTH))
+
+    return _arithmetic(operation, a, floor, values)
