@@ -5,10 +5,12 @@ dependencies:
   - python>=3.11
   - cartopy>=0.23
   - cftime>=1.6.2
+  - cloudpickle>=3.0
   - dask>=2024.7
   - distributed
   - joblib>=1.3
   - jupyterlab
+  - llvmlite>=0.43
   - matplotlib-base>=3.8
   - netcdf4>=1.6.2
   - networkx>=3.3

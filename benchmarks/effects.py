@@ -23,10 +23,9 @@ from benchmarks.options import FIRST_SEED, QUICK_SCALE
 from benchmarks.runner import progress
 from benchmarks.scale import Run
 from benchmarks.scale_data import open_cube
-from benchmarks.scale_probes import peak_bytes
 from xhccd import synthetic
 
-ROWS = ("cubes", "groups", "total", "forms", "indicator", "speed", "memory")
+ROWS = ("cubes", "groups", "total", "forms", "indicator", "speed")
 LINK = ("u10", "t2m", 1)
 # The cube's coefficient of 0.35 is in units of each variable's noise: 1 K and 2 m/s.
 SLOPE = 0.35 * 1.0 / 2.0
@@ -240,20 +239,6 @@ def speed(quick: bool) -> None:
         print_row(name, f"{seconds:.2f}", f"{seconds / reading:.1f}")
 
 
-def memory(quick: bool) -> None:
-    print_header("Peak memory of one effect, on two threads", "Lazy input", "GB")
-    gigabytes = 0.5 if quick else 20
-    # Four variables on a small map give the graph, which is then applied to the large one.
-    call = (
-        "(lambda ds, **_: ds.hccd.effect(xhccd.discover(lazy_fields(0, (999, 4, 4)),"
-        " assume={'required': [('a', 'b', 0), ('b', 'b', 1), ('c', 'b', 1), ('d', 'b', 1)]}),"
-        " 'a', 'b', 0))"
-    )
-    for name, chunk in [("1", (96, 180, 360)), ("0.25", (6, 721, 1440))][: 2 - quick]:
-        peak = peak_bytes(f"lazy_fields({gigabytes}, {chunk})", call)
-        print_row(f"{gigabytes} GB at {name} degree", f"{peak / 1e9:.2f}")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
@@ -273,9 +258,8 @@ def main() -> None:
             row(range(options.first_seed, options.first_seed + count))
     if "indicator" in options.rows:
         indicator()
-    for name, measure in [("speed", speed), ("memory", memory)]:
-        if name in options.rows:
-            measure(options.quick)
+    if "speed" in options.rows:
+        speed(options.quick)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from benchmarks.markdown import print_header, print_row
 from benchmarks.options import FIRST_SEED
 from benchmarks.runner import LARGE_MODEL, SMALL_MODEL, model
 from benchmarks.scale_data import ONE_DEGREE, QUARTER_DEGREE, lazy_fields, open_cube, write_cube
-from benchmarks.scale_probes import first_call_seconds, import_seconds, peak_bytes
+from benchmarks.scale_probes import ONE_EFFECT, first_call_seconds, import_seconds, peak_bytes
 from benchmarks.timing import take_turns
 
 discover = partial(xhccd.discover, progress=False)
@@ -125,27 +125,22 @@ def passes(run: Run) -> None:
 
 
 def memory(run: Run) -> None:
-    """Peak memory of the whole process, for inputs larger than that."""
-    columns = ("GB", "Seconds", "Peak, GB", "Target")
+    """Peak memory of the whole process, for files larger than that."""
+    columns = ("Call", "Seconds", "Peak, GB", "Target")
     print_header("Peak memory on two threads, chunks of 25 MB", "Input", *columns)
-    small, large = (0.2, 1) if run.quick else (2, 20)
     path = run.folder / "large.nc"
-    stored = lazy_fields(small, ONE_DEGREE)
-    stored.to_netcdf(path, encoding={name: {"chunksizes": ONE_DEGREE} for name in stored})
-    cases = [("NetCDF", stored, f"open_cube({str(path)!r})")]
-    for gigabytes, chunk in [(large, ONE_DEGREE), (small, QUARTER_DEGREE)]:
-        source = f"lazy_fields({gigabytes}, {chunk})"
-        cases.append(("Generated lazily", lazy_fields(gigabytes, chunk), source))
-    for name, ds, source in cases[: 2 if run.quick else None]:
-        start = time.perf_counter()
-        peak = peak_bytes(source)
-        figures = (
-            f"{ds.nbytes / 1e9:.1f}",
-            f"{time.perf_counter() - start:.0f}",
-            f"{peak / 1e9:.2f}",
-        )
-        print_row(f"{name}: {_describe(ds)}", *figures, "<= 1.5")
-    path.unlink()
+    cases = [(0.2, ONE_DEGREE)] if run.quick else [(2, ONE_DEGREE), (20, QUARTER_DEGREE)]
+    for gigabytes, chunk in cases:
+        ds = lazy_fields(gigabytes, chunk)
+        ds.to_netcdf(path, encoding={name: {"chunksizes": chunk} for name in ds})
+        name = f"NetCDF of {ds.nbytes / 1e9:.1f} GB: {_describe(ds)}"
+        for call, code in [("`discover`", "xhccd.discover"), ("`effect`", ONE_EFFECT)]:
+            start = time.perf_counter()
+            peak = peak_bytes(f"open_cube({str(path)!r})", code)
+            print_row(
+                name, call, f"{time.perf_counter() - start:.0f}", f"{peak / 1e9:.2f}", "<= 1.5"
+            )
+        path.unlink()
 
 
 def tenfold(run: Run) -> None:

@@ -39,6 +39,13 @@ else:
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
+# Four variables on a small map give the graph, which is then applied to the large one.
+ONE_EFFECT = (
+    "(lambda ds, **_: ds.hccd.effect(xhccd.discover(lazy_fields(0, (999, 4, 4)),"
+    " assume={'required': [('a', 'b', 0), ('b', 'b', 1), ('c', 'b', 1), ('d', 'b', 1)]}),"
+    " 'a', 'b', 0))"
+)
+
 
 def import_seconds(module: str) -> float:
     """Time an import in a new process."""

@@ -1,14 +1,20 @@
 """Both passes on a dask.distributed cluster of two processes."""
 
 import os
+import warnings
 from dataclasses import replace
 from functools import partial
 
+import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
+import xhccd
 from tests.anomalies.cases import awkward_fields, sums_of, table_of
+from xhccd._passes import cluster
 from xhccd._passes.pieces import Sizes
 
 distributed = pytest.importorskip("distributed")
@@ -22,8 +28,8 @@ REMOTE = Sizes(small_piece=1, remote_bytes=0, slab_bytes=25_000)
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers,
+        distributed.Client(workers) as client,
     ):
         yield client
 
@@ -54,6 +60,27 @@ def test_a_large_table_stays_on_the_workers(client):
         np.testing.assert_allclose(found, sums, atol=1e-7)
     part = table.take(slice(2, 7)).map_patches(elsewhere)
     np.testing.assert_allclose(part, sums_of(expected)[..., 2:7], atol=1e-7)
+
+
+def test_no_graph_is_large_and_the_answer_is_that_of_one_process(client, tmp_path):
+    """The fits, and the table that the resamples share, are above dask's 10 MB."""
+    ds = xhccd.synthetic.cube(seed=0, n_time=100, shape=(240, 300)).astype("float32")
+    ds.to_netcdf(tmp_path / "cube.nc")
+    lazy = xr.open_dataset(tmp_path / "cube.nc", chunks={"time": 50})
+    options = {"resamples": 2, "radius": 0}
+    with lazy, warnings.catch_warnings():
+        warnings.filterwarnings("error", message=".*large graph")
+        found = xhccd.discover(lazy, **options).links
+    with dask.config.set(scheduler="threads"):
+        expected = xhccd.discover(ds, **options).links
+    pd.testing.assert_frame_equal(found, expected, atol=1e-8)
+
+
+def test_a_value_larger_than_a_parcel_arrives_whole(client):
+    values = {"large": np.random.default_rng(0).random(1_500_000), "small": np.arange(5)}
+    sent = cluster.send_ahead(client, values)
+    assert list(sent) == ["large"]
+    np.testing.assert_array_equal(sent["large"].result(), values["large"])
 
 
 def test_a_failed_read_is_raised(client):

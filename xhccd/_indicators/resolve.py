@@ -19,7 +19,6 @@ from xhccd._indicators.separable import separable_estimate
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
 from xhccd._links import ACTIVE_ABOVE, Kind, Query, Verdict
-from xhccd._passes.algebra import one_blas_thread
 from xhccd._passes.threads import in_threads
 from xhccd.patterns import Layout
 
@@ -101,8 +100,7 @@ class Indicators:
 
         for start in range(0, len(pending), _BATCH):
             batch = pending[start : start + _BATCH]
-            with one_blas_thread():
-                in_threads(resolve, list(zip(batch, self._residuals(batch), strict=True)))
+            in_threads(resolve, list(zip(batch, self._residuals(batch), strict=True)))
         return [
             self._resolved.get(query) or Indicator.constant(verdict.strength)
             for query, verdict in verdicts.items()

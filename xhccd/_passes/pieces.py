@@ -141,9 +141,9 @@ def on_cluster(arrays: Sequence[Any]) -> bool:
     """Whether a pass over these arrays would run on a dask.distributed cluster."""
     if "distributed" not in sys.modules or not any(map(is_lazy, arrays)):
         return False
-    from xhccd._passes.tasks import client_of
+    from xhccd._passes.cluster import client_of
 
-    return client_of(arrays) is not None
+    return client_of(list(filter(is_lazy, arrays))) is not None
 
 
 def full_shape(fields: Fields) -> tuple[int, ...]:

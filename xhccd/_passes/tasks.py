@@ -5,7 +5,6 @@ All that relies on dask's inner workings is in this file.
 
 from __future__ import annotations
 
-import sys
 import uuid
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -17,17 +16,11 @@ from dask.callbacks import Callback
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
+from xhccd._passes.cluster import client_of, send_ahead
 from xhccd._passes.pieces import Box, Chunking, cut, is_lazy
 from xhccd._passes.progress import progress_bar
 
 Key = Hashable
-
-
-def client_of(arrays: Sequence[Any]) -> Any | None:
-    """The dask.distributed client that would compute these arrays, if any."""
-    owner = getattr(get_scheduler(collections=list(filter(is_lazy, arrays))), "__self__", None)
-    distributed = sys.modules.get("distributed")
-    return owner if distributed and isinstance(owner, distributed.Client) else None
 
 
 class TaskGraph:
@@ -48,6 +41,7 @@ class TaskGraph:
         self._tasks = dict(da.Array.__dask_optimize__(merged, keys))
         self._client = client_of(lazy)
         self._pieces: list[Key] = []
+        self._constants: list[Key] = []
 
     def add(self, name: str, function: Callable[..., Any], *inputs: Any) -> Key:
         """Add a task whose arguments are the results of other tasks, or lists of them."""
@@ -61,7 +55,8 @@ class TaskGraph:
 
         It is data and not a task, which the scheduler might leave until all chunks are in memory.
         """
-        return self._put("constant", value)
+        self._constants.append(self._put("constant", value))
+        return self._constants[-1]
 
     def _put(self, name: str, node: Any) -> Key:
         key = (f"{name}-{self._token}", len(self._tasks))
@@ -96,6 +91,7 @@ class TaskGraph:
         # A future of a piece would pin its result in memory; that of a receipt pins nothing.
         receipts = [self.add("receipt", _discard, key) for key in self._pieces] if title else []
         tasks, _ = dask.optimization.cull(self._tasks, keys + receipts)
+        tasks |= send_ahead(self._client, {k: tasks[k] for k in self._constants if k in tasks})
         futures = self._get(tasks, keys + receipts, sync=False)
         try:
             with progress_bar(title, len(futures)) as advance:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -18,6 +19,7 @@ from xhccd._links import ACTIVE_ABOVE, Kind, Link, Query, Verdict
 from xhccd._marked.direction import Directions, Phases
 from xhccd._notes import Note
 from xhccd._passes.progress import progress_bar
+from xhccd._passes.threads import in_threads
 from xhccd._pipeline.caveats import caveats, determined, unplaced
 from xhccd._pipeline.lags import note_longer_lags
 from xhccd._pipeline.limits import affordable_lags
@@ -42,6 +44,9 @@ from xhccd._search import Graphs, Ledger, run_hccd
 from xhccd._search.backends import Graph, Search
 from xhccd.patterns._combined import describe
 
+# With fewer scores a test is mostly Python, and threads would only wait for one another.
+_COLUMNS_FOR_THREADS = int(__import__("os").environ.get("CT", 4000))
+
 
 def ask_for_graph(fields: Fields, options: Options, preset: Preset) -> Question[Record]:
     """The question of `discover`. MCI tests look back twice as far as the longest link."""
@@ -64,6 +69,8 @@ def analyse(
     statistics = statistics_of(prepared, options.min_strength, max(len(search.candidates), 1))
 
     indicators = statistics.indicators
+    if statistics.errors.scales.starts[-1] >= _COLUMNS_FOR_THREADS:
+        search = replace(search, spread=in_threads)
     with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
         ledger = Ledger(statistics.test, search, advance)
         literal = prepared.preset.is_literal

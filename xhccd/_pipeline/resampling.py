@@ -59,13 +59,15 @@ def resample(
         return {}, []
     import dask
 
+    from xhccd._passes.cluster import as_arguments
+
     table, count = prepared.table, int(options.resamples)
     stretches = find_stretches(prepared.partition, prepared.layout, table.step_has_data)
     job = _Job(prepared, search, options.min_strength, graphs, directions, stretches)
     # A table that is on the workers is scored there, from threads of this process.
     scheduler = scheduler or ("threads" if table.slabs[0].is_remote else None)
     size = int(np.clip(_ROUND_BYTES // (8 * math.prod(table.shape)), *_ROUND))
-    shared, found = dask.delayed(job, pure=False, traverse=False), []
+    (shared,), found = as_arguments([job], scheduler), []
     title = "Resamples" if options.shows_progress else None
     with progress_bar(title, count, "resample") as advance:
         for start in range(0, count, size):

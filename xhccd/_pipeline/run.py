@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from xhccd._blocks import choose_pattern, make_layout
 from xhccd._input import Fields, read_fields
 from xhccd._moments import moment_table, select_samples
+from xhccd._passes.algebra import one_blas_thread
 from xhccd._pipeline.findings import probe
 from xhccd._pipeline.lags import with_least_lag
 from xhccd._pipeline.limits import check_before_reading, check_targets
@@ -19,6 +20,7 @@ from xhccd._pipeline.presets import Preset, choose_preset
 Answer = TypeVar("Answer")
 
 
+@one_blas_thread()
 def run(
     data: Any,
     variables: Any,

@@ -49,6 +49,8 @@ def _analyse_tiles(
     """Analyse each tile on the active dask scheduler."""
     import dask
 
+    from xhccd._passes.cluster import as_arguments
+
     blocks = blocks_on_input(fields, prepared)
     patches = prepared.partition.patches
     # The patches are numbered tile by tile, so each tile is a range of them.
@@ -70,7 +72,9 @@ def _analyse_tiles(
             jobs = [
                 _Job(prepared.take(own), search, quiet) for own in ranges[start : start + _ROUND]
             ]
-            tasks = [dask.delayed(_Job.run, pure=False)(job) for job in jobs]
+            tasks = [
+                dask.delayed(_Job.run, pure=False)(job) for job in as_arguments(jobs, scheduler)
+            ]
             for record in dask.compute(*tasks, scheduler=scheduler):
                 found.append(record)
                 advance()

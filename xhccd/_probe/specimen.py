@@ -211,8 +211,8 @@ def effective_count(series: Floats) -> float:
     """``trace(C)^2 / trace(C^2)`` for the covariance C of some rows (Bretherton et al., 1999)."""
     if len(series) == 1:
         return 1.0
-    series = series[:, :: 1 + series.shape[1] // 2048]
-    gram = np.einsum("it,jt->ij", series, series)
+    series = np.ascontiguousarray(series[:, :: 1 + series.shape[1] // 2048])
+    gram = series @ series.T
     trace, squares = gram.trace() ** 2, np.square(gram).sum()
     # Chance alone gives every entry a square of this size.
     return float(np.clip(trace / max(squares - trace / series.shape[1], 1e-300), 1, len(series)))

@@ -101,11 +101,10 @@ def _without_stand_ins(
     union: Union, evidence: dict[Link, PairTests], ledger: Ledger, required: frozenset[Link]
 ) -> tuple[Union, dict[Link, PairTests]]:
     """Remove the links that no state has, although no single test could remove them."""
-    absent = {
-        link: (query, Verdict(Outcome.INDEPENDENT, Kind.ABSENT, 0.0, 1.0))
-        for link in union.graph
-        if link not in required and (query := absent_in_every_state(ledger, evidence[link]))
-    }
+    links = [link for link in union.graph if link not in required]
+    found = ledger.side_by_side(lambda link: absent_in_every_state(ledger, evidence[link]), links)
+    verdict = Verdict(Outcome.INDEPENDENT, Kind.ABSENT, 0.0, 1.0)
+    absent = {link: (query, verdict) for link, query in zip(links, found, strict=True) if query}
     graph = {link: mark for link, mark in union.graph.items() if link not in absent}
     return (
         replace(union, graph=graph, removals=union.removals | absent),

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from xhccd._links import Kind, Link, Query, Verdict
 from xhccd._search.backends import Graph
@@ -41,8 +42,8 @@ def gather_evidence(ledger: Ledger, union: Graph) -> dict[Link, PairTests]:
         return dict(grouped)
 
     asked = (ledger.marked | ledger.plain).items()
-    for tests in by_pair(test for test in asked if test[0].link in union).values():
-        _mark_some(tests, ledger.mark)
+    pairs = by_pair(test for test in asked if test[0].link in union)
+    ledger.side_by_side(partial(_mark_some, mark=ledger.mark), list(pairs.values()))
     return by_pair(ledger.marked.items())
 
 

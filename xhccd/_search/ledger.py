@@ -6,6 +6,8 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Any
 
 from xhccd._errors import InputError
 from xhccd._links import MarkedTest, Query, Verdict
@@ -70,6 +72,16 @@ class Ledger:
 
     def excludes(self, one: Query, other: Query) -> bool:
         return self._test.excludes(one, other)
+
+    def side_by_side(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """A `Spread` that enters its tests link by link, in whatever order they finish."""
+        books = [(book, len(book)) for book in (self.marked, self.plain, self.screened)]
+        results = self._search.spread(function, items)
+        for book, known in books:
+            new = list(islice(reversed(book), len(book) - known))[::-1]
+            for query in sorted(new, key=lambda query: query.link):
+                book[query] = book.pop(query)
+        return results
 
     def _spend(self, cost: float = 1) -> None:
         if self._spent >= MAX_TESTS:

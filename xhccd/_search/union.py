@@ -57,7 +57,7 @@ class _UnionTest:
 
 def discover_union(ledger: Ledger, search: Search) -> Union:
     """Find the union graph, with a test on each of its links that is marked, or fit to be."""
-    required = search.knowledge.present
+    search, required = replace(search, spread=ledger.side_by_side), search.knowledge.present
     judge: Judge = ledger.mark
     quick: Judge = ledger.depends
     parents: Parents = {}

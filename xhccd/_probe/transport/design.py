@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -11,10 +10,14 @@ import numpy as np
 
 from xhccd._arrays import Floats
 from xhccd._moments.stencils import Flow
+from xhccd._passes.pieces import even_slices
+from xhccd._passes.threads import in_threads
 from xhccd._probe.transport.windows import Singles, Windows
 
 STILL = -1
 """The frame of a tap that follows no flow."""
+# Taps whose products one thread takes at once. From here on BLAS runs near its full speed.
+_BAND = 160
 
 
 class Tap(NamedTuple):
@@ -45,7 +48,7 @@ class Design:
         self._moves = {frame: flow.at(*places) for frame, flow in flows.items()}
         self._read: dict[Tap, tuple[Singles, Singles]] = {}
         self._corners: dict[tuple[int, ...], tuple[np.ndarray, Singles]] = {}
-        self.likeness = np.array([_likeness(own) for own in self._squares[0]])
+        self.likeness = np.array(in_threads(_likeness, list(self._squares[0])))
 
         span, ring = range(-self.radius, self.radius + 1), range(-1, 2)
         self._slots = list(product(range(1, len(self._squares) + 1), range(len(spatial))))
@@ -57,19 +60,32 @@ class Design:
         ]
         self.exists = np.array([spatial[tap.variable] or tap.in_cell for tap in self.taps])
         """An index has no neighbours."""
-
-    @cached_property
-    def products(self) -> tuple[Singles, Singles]:
+        self.products = self._products()
         """The mean products of all taps with one another, and with each variable now."""
+
+    def _products(self) -> tuple[Singles, Singles]:
         count, size = len(self.windows.now), (2 * self.radius + 1) ** 2
         matrix = np.empty((count, len(self.taps)), np.float32)
-        for place, (lag, variable) in enumerate(self._slots):
+        gram = np.zeros((len(self.taps),) * 2, np.float32)
+
+        def fill(place: int) -> None:
+            lag, variable = self._slots[place]
             square = self._squares[lag - 1, variable].reshape(count, -1)
             guess = square[:, size // 2, None] * self.likeness[variable].ravel().astype(np.float32)
             matrix[:, place * size : (place + 1) * size] = np.where(np.isnan(square), guess, square)
-        for place in range(len(self._slots) * size, len(self.taps)):
-            matrix[:, place] = self.read(self.taps[place])[0]
-        return matrix.T @ matrix / count, matrix.T @ self.windows.now / count
+
+        def multiply(band: slice) -> None:
+            gram[band, band] = matrix[:, band].T @ matrix[:, band]
+            gram[band, : band.start] = matrix[:, band].T @ matrix[:, : band.start]
+            gram[: band.start, band] = gram[band, : band.start].T
+
+        in_threads(fill, range(len(self._slots)))
+        if moving := self.taps[len(self._slots) * size :]:
+            matrix[:, -len(moving) :] = np.array(
+                [own for own, _ in in_threads(self.read, moving)]
+            ).T
+        in_threads(multiply, even_slices(len(gram), _BAND)[::-1])
+        return gram / np.float32(count), matrix.T @ self.windows.now / count
 
     def read(self, tap: Tap) -> tuple[Singles, Singles]:
         """A tap's values, and the variance that each lacks because cells are missing."""

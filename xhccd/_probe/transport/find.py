@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from xhccd._moments import Term, Terms
 from xhccd._moments.stencils import Flow, Stencil, plane_of
 from xhccd._notes import mend, warning
 from xhccd._passes.bricks import Brick
+from xhccd._passes.threads import in_threads
 from xhccd._probe.needs import MIN_STEPS, Needs
 from xhccd._probe.transport.design import Design
 from xhccd._probe.transport.flows import find_flow, refitted
@@ -95,10 +97,10 @@ def find_transport(needs: Needs, radius: Radius, searched: range) -> Transport:
 
     spatial = [_has_neighbours(array) for array in fields.arrays]
     targets = np.flatnonzero(spatial).tolist()
-    found = {v: find_flow(fields, windows, v, windows.now[:, v]) for v in targets}
-    flows = {variable: flow for variable, flow in found.items() if flow}
+    found = in_threads(lambda v: find_flow(fields, windows, v, windows.now[:, v]), targets)
+    flows = {variable: flow for variable, flow in zip(targets, found, strict=True) if flow}
     design = Design(windows, {v: flow for v, flow in flows.items() if flow.varies}, spatial)
-    predictions = {target: predict(design, target) for target in targets}
+    predictions = dict(zip(targets, in_threads(partial(predict, design), targets), strict=True))
     pairs = find_pairs(fields, design, predictions)
     for v, flow in flows.items():
         # A cause that stays in place pulls the peak towards no move at all.

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from xhccd._links import Link, Node, Query
 from xhccd._search.backends.knowledge import Knowledge
@@ -29,6 +29,13 @@ Ask = Callable[[Query], Answer]
 Parents = dict[int, list[Node]]
 """The lagged parents of each variable, or a superset of them."""
 
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+"""Maps a function over items that share no query, and so can be worked on side by side."""
+
+
+def in_turn(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return list(map(function, items))
+
 
 @dataclass(frozen=True)
 class Search:
@@ -46,6 +53,7 @@ class Search:
     """False if the marks at lag 0 will be replaced, so that no test is spent on them."""
     order: tuple[int, ...] = ()
     """The variables in the order in which an algorithm meets them, if not by number."""
+    spread: Spread = in_turn
 
     @property
     def lags(self) -> range:

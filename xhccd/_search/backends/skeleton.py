@@ -15,6 +15,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations, count
 
 from xhccd._links import Link, Node, Query, make_query
@@ -28,7 +29,7 @@ def pc1(search: Search, ask: Ask) -> Parents:
     for source, target, lag in search.candidates:
         if lag > 0:
             found[target].append((source, lag))
-    return {target: _parents(target, nodes, ask) for target, nodes in found.items()}
+    return dict(enumerate(search.spread(lambda v: _parents(v, found[v], ask), list(found))))
 
 
 def _parents(target: int, nodes: list[Node], ask: Ask) -> list[Node]:
@@ -54,6 +55,15 @@ def find_skeleton(search: Search, ask: Ask, parents: Parents) -> Graph:
         for link in search.candidates
         if link.lag == 0 or (link.source, link.lag) in parents[link.target]
     }
+
+    def test(neighbours: Parents, size: int, link: Link) -> None:
+        for query in _queries(link, parents, neighbours, size):
+            answer = ask(query)
+            weakest[link] = min(weakest[link], _size(answer))
+            if not answer.dependent:
+                del weakest[link]
+                return
+
     for size in count():
         # Neighbours are fixed for a round, so that the order of the links has no say.
         neighbours: Parents = {variable: [] for variable in range(search.n_variables)}
@@ -63,13 +73,7 @@ def find_skeleton(search: Search, ask: Ask, parents: Parents) -> Graph:
                 neighbours[target].append((source, 0))
         if size > max(map(len, neighbours.values())):
             break
-        for link in list(weakest):
-            for query in _queries(link, parents, neighbours, size):
-                answer = ask(query)
-                weakest[link] = min(weakest[link], _size(answer))
-                if not answer.dependent:
-                    del weakest[link]
-                    break
+        search.spread(partial(test, neighbours, size), list(weakest))
     return {link: "-->" if link.lag else "o-o" for link in weakest}
 
 
