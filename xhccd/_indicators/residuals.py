@@ -109,7 +109,7 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
         _combine(flat, used * size, negated, sums)
         out[number, 0], out[number, 1:] = slab[0], sums[:, :size].reshape(3, -1, n_patches)
 
-    in_threads(add, range(len(batch)))
+    in_threads(add, range(len(batch)), slab.size)
     np.maximum(out[:, 1::2], 0, out=out[:, 1::2])
     return out
 

@@ -24,6 +24,8 @@ from xhccd.patterns import Layout
 
 # Links whose residuals are fetched from the table at once: some 25 MB on the largest partition.
 _BATCH = 8
+# About how often a link's blocks are gone through.
+_PASSES = 200
 # From so many years on, a held-out year leaves at least half of the seasons to forecast it from.
 _FEWEST_YEARS = 1.5
 _EVERYWHERE = np.ones((1, 1), np.float32)
@@ -100,7 +102,8 @@ class Indicators:
 
         for start in range(0, len(pending), _BATCH):
             batch = pending[start : start + _BATCH]
-            in_threads(resolve, list(zip(batch, self._residuals(batch), strict=True)))
+            found = self._residuals(batch)
+            in_threads(resolve, list(zip(batch, found, strict=True)), _PASSES * found[0].xy.size)
         return [
             self._resolved.get(query) or Indicator.constant(verdict.strength)
             for query, verdict in verdicts.items()

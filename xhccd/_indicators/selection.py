@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from xhccd._arrays import Floats
 from xhccd._indicators.residuals import BlockValues, Residuals, mean_of
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
+from xhccd._passes.threads import in_threads
 
+# About how many forecasts it takes to choose a smoother.
+_TRIALS = 60
 # A more complex picture must explain this much more of the change, and surely so.
 _WORTHWHILE = 0.1
 _SURE = 2.0
@@ -59,7 +63,9 @@ def choose_smoother(
 ) -> tuple[Smoother, tuple[str, ...]]:
     """Return the simplest smoother that forecasts about as well as any, and what it varies over."""
     simple_first = sorted(shapes, key=lambda shape: (len(shape.over), "time" in shape.over))
-    tuned = [tune(validation, shape) for shape in simple_first]
+    tuned = in_threads(
+        partial(tune, validation), simple_first[::-1], _TRIALS * validation.weight.size
+    )[::-1]
     best = max(tuned, key=validation.gain)
     top = validation.gain(best)
 

@@ -85,7 +85,6 @@ class Directions:
     _misfits: dict[Separations, list[Misfit]] = field(default_factory=dict)
     _noise: dict[int, Floats] = field(default_factory=dict)
     _timing: dict[tuple[int, int], float] = field(default_factory=dict)
-    _overall_fits: dict[bytes, _Fits] = field(default_factory=dict)
 
     def detached(self, regimes: Iterable[Query]) -> Directions:
         """The same tests with the phases of these regimes at hand, fit to be sent to a worker."""
@@ -93,7 +92,7 @@ class Directions:
 
     def within(self, kept: Bools) -> Directions:
         """The same tests on some of the stretches. Sums over the table are shared."""
-        return replace(self, kept=kept, _misfits={}, _noise={}, _timing={}, _overall_fits={})
+        return replace(self, kept=kept, _misfits={}, _noise={}, _timing={})
 
     def independence(self, asked: Sequence[Separations]) -> list[list[Misfit]]:
         """Measure partial correlations, and the least that a blurred past could leave of each.
@@ -124,12 +123,13 @@ class Directions:
         optional = list(dict.fromkeys(node for nodes in asked.added for node in nodes))
         rows = terms.rows(query._replace(given=(*query.given, *optional)))
 
-        def picks(nodes: tuple[Node, ...]) -> Bools:
-            return (rows[:-2, None] == terms.rows(query._replace(given=nodes))[:-2]).any(axis=1)
+        def picks(nodes: tuple[Node, ...]) -> list[bool]:
+            own = terms.rows(query._replace(given=nodes))[:-2].tolist()
+            return [row in own for row in rows[:-2].tolist()] + [False] * 2
 
         holds = np.array([[True, *(node in nodes for node in optional)] for nodes in asked.added])
         used = holds @ np.array([picks(query.given), *(picks((node,)) for node in optional)])
-        fits = self._fit(sums, rows, used)
+        fits = self._fit(sums, rows, used, np.full((len(used), 2), [len(rows) - 2, len(rows) - 1]))
 
         pasts = [node for node in query.given if node[1] > 0]
         places = [rows.tolist().index(terms.node_row(node)) for node in pasts]
@@ -161,8 +161,11 @@ class Directions:
         """
         if (source, target) not in self._timing:
             now, last, before = ((target, lag) for lag in range(3))
-            within = self._overall((source, 0), now, [(source, 1), last])
-            memory, echo = self._overall(last, now, []), self._overall(before, now, [last])
+            within, memory, echo = self._overall(
+                Query((source, 0), now, ((source, 1), last)),
+                Query(last, now, ()),
+                Query(before, now, (last,)),
+            )
             r = memory.correlation
             # How much of a mean's signature the data leave room for.
             room = (2 * echo.error / echo.spread - echo.correlation) / (_MEAN_ECHO * r) if r else 0
@@ -177,54 +180,47 @@ class Directions:
         that it is a mean. So the first view counts only for the lower end.
         """
         if variable not in self._noise:
-            others = product(
-                range(len(self.log_scale)), range(1, self.table.terms.max_lag // 2 + 1)
+            lags = range(1, self.table.terms.max_lag // 2 + 1)
+            others = tuple(n for n in product(range(len(self.log_scale)), lags) if n[0] != variable)
+            now, last, before = ((variable, lag) for lag in range(3))
+            tests = [(now, last, ()), (last, before, ()), (before, now, (last,))]
+            fits = self._overall(
+                *(Query(x, y, (*more, *given)) for more in (others, ()) for x, y, given in tests)
             )
-            low, high = self._noise_given(variable, [n for n in others if n[0] != variable])
-            lowest = min(low, self._noise_given(variable, [])[0], 0)
-            self._noise[variable] = np.array([lowest, max(high, 0)])
+            (low, high), (alone, _) = _noise_variance(*fits[:3]), _noise_variance(*fits[3:])
+            self._noise[variable] = np.array([min(low, alone, 0), max(high, 0)])
         return self._noise[variable]
 
-    def _noise_given(self, variable: int, given: list[Node]) -> Floats:
-        """The variance of a variable's noise, less and plus one standard error.
+    def _overall(self, *queries: Query) -> list[_Fits]:
+        """Regressions of the plain variables in all the data, each without the axis of the sets."""
+        nodes = (node for x, y, given in queries for node in (x, y, *given))
+        places = {node: place for place, node in enumerate(dict.fromkeys(nodes), start=1)}
+        used = np.array([[True, *(node in query.given for node in places)] for query in queries])
+        ends = np.array([(places[x], places[y]) for x, y, _ in queries])
+        rows = np.array([0, *map(self.table.terms.node_row, places)])
+        fits = self._fit(self._stretch_sums([Where()])[Where()], rows, used, ends)
+        given = ([0, *map(places.__getitem__, query.given)] for query in queries)
+        return [
+            _Fits(covariance, error, spread, slopes[own], unexplained[own])
+            for own, covariance, error, spread, slopes, unexplained in zip(
+                given, *fits, strict=True
+            )
+        ]
 
-        Neither noise nor averaging bends the decay of the autocovariance from lag 1 to lag 2. So
-        ``c2 / c1`` is the true memory, ``c1 / c0`` the blurred one, and the noise has the variance
-        ``c0 - c1 ** 2 / c2``.
-        """
-        now, last, before = ((variable, lag) for lag in range(3))
-        later, earlier = self._overall(now, last, given), self._overall(last, before, given)
-        beyond = self._overall(before, now, [*given, last])
-        memory, variance = later.covariance * earlier.covariance, beyond.unexplained[-1]
-        excess = beyond.covariance + np.array([-1, 1]) * beyond.error
-        if not (memory > 0 and np.isfinite(excess).all()):
-            return np.zeros(2)
-        return variance * (1 - 1 / np.maximum(1 + excess * variance / memory, _RIDGE))
-
-    def _overall(self, x: Node, y: Node, given: list[Node]) -> _Fits:
-        """One regression of the plain variables in all the data, without the axis of the sets."""
-        rows = np.array([0, *map(self.table.terms.node_row, (*given, x, y))])
-        if (key := rows.tobytes()) not in self._overall_fits:
-            sums = self._stretch_sums([Where()])[Where()]
-            fits = self._fit(sums, rows, np.ones((1, len(rows) - 2), bool))
-            self._overall_fits[key] = _Fits(*(values[0] for values in fits))
-        return self._overall_fits[key]
-
-    def _fit(self, sums: Floats, rows: Indices, used: Bools) -> _Fits:
-        """`rows` end with x and y, and `used` (set, condition) picks from the others."""
+    def _fit(self, sums: Floats, rows: Indices, used: Bools, ends: Indices) -> _Fits:
+        """`used` (set, row) picks the conditions, and `ends` (set, 2) are the places of x and y."""
         filled = sums[-1] > 0 if self.kept is None else (sums[-1] > 0) & self.kept
         n_stretches, n_rows = int(filled.sum()), used.sum(axis=1) + 2
         spare = sums[-1] @ filled - n_rows
-        parts = sums[entries(rows)][..., filled]
+        parts = sums[entries(rows)] if filled.all() else sums[entries(rows)][..., filled]
         parts /= parts[0, 0].sum()
-        whole = parts.sum(axis=-1)
-        # A condition that is not used gets a row of the identity, so all sets have one shape.
-        given = whole[:-2, :-2] * (used[:, :, None] & used[:, None, :])
-        ridge = np.where(used, _RIDGE * whole.diagonal()[:-2] + np.finfo(float).eps, 1.0)
-        inverse = np.linalg.inv(given + ridge[:, None] * np.eye(len(rows) - 2))
-        slopes = inverse @ (whole[:-2, -2:] * used[..., None])
-        ends = np.broadcast_to(np.eye(2), (len(used), 2, 2))
-        x, y = np.concatenate([-slopes, ends], axis=1).transpose(2, 0, 1)
+        whole, identity = parts.sum(axis=-1), np.eye(len(rows))
+        # A row that is not used gets that of the identity, so all sets have one shape.
+        given = whole * (used[:, :, None] & used[:, None, :])
+        ridge = np.where(used, _RIDGE * whole.diagonal() + np.finfo(float).eps, 1.0)
+        inverse = np.linalg.inv(given + ridge[:, None] * identity)
+        slopes = inverse @ (whole[ends].transpose(0, 2, 1) * used[..., None])
+        x, y = identity[ends.T] - slopes.transpose(2, 0, 1)
         xx, yy = ((x @ whole) * x).sum(axis=1), ((y @ whole) * y).sum(axis=1)
         products = (x[:, :, None] * y[:, None]).reshape(len(used), -1)
         in_stretches = products @ parts.reshape(len(rows) ** 2, n_stretches)
@@ -281,6 +277,20 @@ class Directions:
         if self.stretches.in_space:
             return self.table.map_patches(partial(_per_patch, wanted), factors)
         return self.table.map_patches(partial(_per_time_block, wanted), factors).sum(axis=-1)
+
+
+def _noise_variance(later: _Fits, earlier: _Fits, beyond: _Fits) -> Floats:
+    """The variance of a variable's noise, less and plus one standard error.
+
+    The fits are of its lags 0 and 1, of 1 and 2, and of 0 and 2 given 1. Neither noise nor
+    averaging bends the decay of the autocovariance from lag 1 to lag 2. So ``c2 / c1`` is the true
+    memory, ``c1 / c0`` the blurred one, and the noise has the variance ``c0 - c1 ** 2 / c2``.
+    """
+    memory, variance = later.covariance * earlier.covariance, beyond.unexplained[-1]
+    excess = beyond.covariance + np.array([-1, 1]) * beyond.error
+    if not (memory > 0 and np.isfinite(excess).all()):
+        return np.zeros(2)
+    return variance * (1 - 1 / np.maximum(1 + excess * variance / memory, _RIDGE))
 
 
 def _per_stretch(count: int, slab: Floats, inside: Bools, labels: Labels) -> Floats:

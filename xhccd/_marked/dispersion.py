@@ -12,6 +12,7 @@ Computing 9, 3-8. Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,25 +34,34 @@ class Replicates(NamedTuple):
     """Times ``z - z_r``, the part's share of the error of ``sqrt(W) * z``."""
 
 
-def replicates(scales: Scales, n_terms: int) -> Replicates:
-    found = np.zeros((3, scales.starts[-1]))
-    least = n_terms + tuning.SPARE_SAMPLES
-    for level in range(len(scales.levels)):
-        left, count = (scales.of(scales.moments[entry], level) for entry in (0, -1))
-        total = left[:, -1:]
-        filled = (count < count[:, -1:]) & (left < total)
-        n_filled = filled.sum(axis=1, keepdims=True)
-        too_few = (filled & (count < least)).sum(axis=1, keepdims=True)
+class Jackknife:
+    """The `replicates` for regressions on any number of terms."""
+
+    def __init__(self, scales: Scales) -> None:
+        self._count, self._left = scales.moments[-1], scales.moments[0]
+        columns = np.arange(scales.starts[-1])
+        self._whole = np.empty_like(columns)
+        for level in range(len(scales.levels)):
+            scales.of(self._whole, level)[:] = scales.of(columns, level)[:, -1:]
+        self._is_whole = self._whole == columns
+        self.replicates = cache(self._replicates)
+
+    def _replicates(self, n_terms: int) -> Replicates:
+        count, left, whole = self._count, self._left, self._whole
+        least, total = n_terms + tuning.SPARE_SAMPLES, left[whole]
+        filled = (count < count[whole]) & (left < total)
+        n_filled, too_few = (
+            np.bincount(whole, own)[whole] for own in (filled, filled & (count < least))
+        )
         sound = (n_filled >= tuning.FEWEST_REPLICATES) & (too_few == 0)
         filled &= sound
-        weight, rest, scale = (scales.of(each, level) for each in found)
-        weight[:], rest[:] = (total - left) * filled, left * filled
+        weight, rest = (total - left) * filled, left * filled
         # A regression on fewer samples is noisier by more than their number alone implies.
         spare = 1 - n_terms / np.maximum(count, least)
-        np.divide(spare * total * rest, weight * n_filled, out=scale, where=filled)
-        np.sqrt(scale, out=scale)
-        weight[:, -1:] = total * sound
-    return Replicates(*found)
+        squares = np.divide(
+            spare * total * rest, weight * n_filled, np.zeros_like(rest), where=filled
+        )
+        return Replicates(np.where(self._is_whole, total * sound, weight), rest, np.sqrt(squares))
 
 
 def pseudo_values(z: Floats, weight: Floats, rest: Floats) -> tuple[Floats, Floats]:
@@ -65,22 +75,30 @@ def pseudo_values(z: Floats, weight: Floats, rest: Floats) -> tuple[Floats, Floa
     return np.where(scored, values, 0), weight * scored
 
 
-def dispersions(z: Floats, parts: Replicates, shapes: Labels) -> Floats:
+def dispersions(z: Floats, parts: Replicates, shapes: Labels, inflation: Floats) -> Floats:
     """Compare the variance between block scores with the jackknife's, level by level.
 
-    `shapes` has a row (first column, time blocks, parts + 1, patches) per level. Returns five rows:
-    the observed and the expected variance, the mean score free of its small-block bias, and
-    Satterthwaite's degrees of freedom of the first two. Parts are taken as independent; patches
-    may be correlated in any way.
+    `shapes` has a row (first column, time blocks, parts + 1, patches) per level. Returns six rows:
+    the observed over the expected variance, the latter with its `inflation`, the variance of the
+    true scores that the estimated ones explain, the mean score free of its small-block bias, and
+    Satterthwaite's degrees of freedom of the ratio. Parts are taken as independent; patches may be
+    correlated in any way.
     """
-    out = np.full((5, len(shapes)), np.nan)
-    _dispersions(z, *parts, shapes, np.empty(len(z)), out)
+    out = np.full((6, len(shapes)), np.nan)
+    _dispersions(z, *parts, shapes, inflation, np.empty(len(z)), out)
     return out
 
 
 @kernel(in_place=True, fastmath=REORDER)
 def _dispersions(
-    z: Floats, weight: Floats, rest: Floats, scale: Floats, shapes: Labels, e: Floats, out: Floats
+    z: Floats,
+    weight: Floats,
+    rest: Floats,
+    scale: Floats,
+    shapes: Labels,
+    inflation: Floats,
+    e: Floats,
+    out: Floats,
 ) -> None:
     """`e` holds each part's error, and in the column of the whole block the root of its weight."""
     for level in range(len(shapes)):
@@ -98,16 +116,20 @@ def _dispersions(
                     e[r] = (whole - z[r]) * scale[r] if scored else 0.0
                 e[c + last] = np.sqrt(own) if scored else 0.0
                 if scored:
-                    total, mean, square = total + own, mean + own * whole, square + own * whole**2
+                    total, mean, square = (
+                        total + own,
+                        mean + own * whole,
+                        square + own * whole * whole,
+                    )
                     lifted, n_blocks = lifted + lift, n_blocks + 1
         if n_blocks < 2:
             continue
 
         expected = squares = uncertainty = 0.0
         for first in range(start, start + n_time * stride, stride):
-            share = trace = trace_of_square = 0.0
-            for c in range(first + last, first + stride):
-                share += e[c] ** 2
+            share, trace, trace_of_square, roots = 0.0, 0.0, 0.0, first + last
+            for c in range(roots, first + stride):
+                share += e[c] * e[c]
             if share == 0:
                 continue
             # Part of the noise that the patches have in common is absorbed by the overall mean.
@@ -115,26 +137,33 @@ def _dispersions(
             for r in range(first, first + last, n_patches):
                 common = used = 0.0
                 for c in range(n_patches):
-                    common += e[first + last + c] * e[r + c]
-                    used += e[first + last + c] * weight[r + c]
+                    root, part = e[np.uintp(roots + c)], np.uintp(r + c)
+                    common, used = common + root * e[part], used + root * weight[part]
                 dof += used > 0
                 for c in range(n_patches):
-                    e[r + c] -= absorbed * common * e[first + last + c]
-                    trace += e[r + c] ** 2
+                    part = np.uintp(r + c)
+                    e[part] = error = e[part] - absorbed * common * e[np.uintp(roots + c)]
+                    trace += error * error
                 for s in range(first, r + 1 if n_patches > 1 else first, n_patches):
                     product = 0.0
                     for c in range(n_patches):
                         product += e[np.uintp(r + c)] * e[np.uintp(s + c)]
-                    trace_of_square += product**2 * (1 if r == s else 2)
+                    trace_of_square += product * product * (1 if r == s else 2)
             # The unbiased estimate of the trace of the squared covariance, from a Wishart matrix.
-            unbiased = dof**2 / ((dof - 1) * (dof + 2)) * (trace_of_square - trace**2 / dof)
-            unbiased = max(unbiased, trace**2 / n_patches * dof / (dof + 2))
+            unbiased = dof * dof / ((dof - 1) * (dof + 2)) * (trace_of_square - trace * trace / dof)
+            unbiased = max(unbiased, trace * trace / n_patches * dof / (dof + 2))
             expected += trace
             squares += unbiased
             uncertainty += unbiased / dof
 
-        squared = expected**2 - 2 * uncertainty
-        out[0, level] = max(square / total - (mean / total) ** 2, 0.0)
-        out[1, level], out[2, level] = expected / total, (mean + lifted) / total
-        out[3, level] = min(max(squared / squares, 1.0), n_blocks - 1)
-        out[4, level] = max(squared / uncertainty, 1.0)
+        squared, noise = expected * expected - 2 * uncertainty, inflation[level] * expected / total
+        observed = max(square / total - mean * mean / (total * total), 0.0)
+        real = max(1 - noise / observed, 0.0)
+        out[0, level], out[1, level], out[2, level] = (
+            observed / noise,
+            noise,
+            observed * real * real,
+        )
+        out[3, level] = (mean + lifted) / total
+        out[4, level] = min(max(squared / squares, 1.0), n_blocks - 1)
+        out[5, level] = max(squared / uncertainty, 1.0)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Set
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from scipy import special
 from xhccd._arrays import Floats
 from xhccd._links import Query
 from xhccd._marked import tuning
-from xhccd._marked.dispersion import dispersions, pseudo_values, replicates
+from xhccd._marked.dispersion import Jackknife, dispersions, pseudo_values
 from xhccd._marked.error_model import Heterogeneity, Parts, Pooled
 from xhccd._marked.finest_blocks import finest_block_mean
 from xhccd._marked.fit_bias import FitBias
@@ -77,10 +77,12 @@ class JackknifeErrors:
         self._persistence = {v: self._autocorrelations(v, memory) for v in variables}
         self._remembers_more = cache(self._follows_second_lag)
         self._inflations: dict[float, Floats] = {}
-        self._replicates = cache(partial(replicates, scales))
+        self._replicates = Jackknife(scales).replicates
+        self._rows = cache(table.terms.rows)
+        self._product_persistence = cache(self._persistence_of_product)
 
     def pooled(self, query: Query) -> Pooled:
-        rows, scales, stretches = self._table.terms.rows(query), self.scales, self._stretches
+        rows, scales, stretches = self._rows(query), self.scales, self._stretches
         z, ratio = block_scores(scales.moments, rows, 0, scales.starts[1], -1)
         found = stretches.jackknife(z, len(rows))
         if found is None or not found[0].value > 0:
@@ -101,25 +103,22 @@ class JackknifeErrors:
         )
 
     def block_means(self, query: Query) -> Floats:
-        rows, (moments, starts) = self._table.terms.rows(query), self.scales.wholes
+        rows, (moments, starts) = self._rows(query), self.scales.wholes
         z, _ = block_scores(moments, rows, 0, moments.shape[1], 0)
-        scored = ~np.isnan(z)
-        weight = moments[0] * scored
-        total, sums = np.add.reduceat([weight, weight * np.where(scored, z, 0)], starts, axis=1)
-        means = sums / np.where(total > 0, total, np.nan)
+        unscored, weight = np.isnan(z), moments[0].copy()
+        z[unscored] = weight[unscored] = 0
+        total = np.add.reduceat(weight, starts)
+        means = np.add.reduceat(weight * z, starts) / np.where(total > 0, total, np.nan)
         return self._trusted(means, query, len(rows))
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
-        rows, scales = self._table.terms.rows(query), self.scales
+        rows, scales = self._rows(query), self.scales
         z, ratio = block_scores(scales.moments, rows, 0, scales.starts[-1], scales.pooled)
-        found = dispersions(z, self._replicates(len(rows)), self._shapes)
+        inflation = self._inflation(self._product_persistence(query))
+        found = dispersions(z, self._replicates(len(rows)), self._shapes, inflation)
         if self._indices:
             found[:, self._untestable(query)] = np.nan
-        observed, expected, means, dof, noise_dof = found
-        inflation = self._inflation(self._product_persistence(query))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            excess = observed / (expected * inflation)
-            signal_variance = observed * np.square(np.maximum(1 - 1 / excess, 0))
+        excess, expected, signal_variance, means, dof, noise_dof = found
         return Heterogeneity(
             p_values=special.fdtrc(dof, noise_dof, excess),
             signal_variance=signal_variance,
@@ -129,7 +128,7 @@ class JackknifeErrors:
             ratio=ratio,
             n_terms=len(rows),
             fit_bias=abs(self._fit.bias(query)) + self._fit.error(query),
-            noise=(expected * inflation, noise_dof),
+            noise=(expected, noise_dof),
         )
 
     def parts(self, heterogeneity: Heterogeneity, level: int) -> Parts:
@@ -149,12 +148,12 @@ class JackknifeErrors:
         return Parts(level, score, weight, information, at_most, at_least, ratio, inflation)
 
     def finest_block_mean(self, query: Query, where: NDArray[np.bool_]) -> float:
-        return finest_block_mean(self._table, self._table.terms.rows(query), self._steps, where)
+        return finest_block_mean(self._table, self._rows(query), self._steps, where)
 
     def spells(self, query: Query, alpha: float) -> Spells | None:
         if self.series is None or self._product_persistence(query) > tuning.WHITE:
             return None
-        return find_spells(self.series, self._table.terms.rows(query), query.link.lag > 0, alpha)
+        return find_spells(self.series, self._rows(query), query.link.lag > 0, alpha)
 
     @cached_property
     def series(self) -> Series | None:
@@ -172,7 +171,7 @@ class JackknifeErrors:
         too_short = self._block_steps < (n_indices + tuning.SPARE_SAMPLES if n_indices else 0)
         return too_short | (self._spatial & both)
 
-    def _product_persistence(self, query: Query) -> float:
+    def _persistence_of_product(self, query: Query) -> float:
         """The autocorrelation of the product of the two residuals (Bartlett, 1935)."""
         ends = [(self._persistence[v], (v, lag + 1) in query.given) for v, lag in query[:2]]
         rho = math.prod(own.left if past_given else own.plain for own, past_given in ends)

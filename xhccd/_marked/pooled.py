@@ -29,15 +29,20 @@ class Stretches:
     def __init__(self, left: Floats, count: Floats) -> None:
         """The weight and the number of the samples without each part, and then of all."""
         self._filled = np.flatnonzero((count < count[-1]) & (left < left[-1]))
-        self._rest = left[self._filled] / left[-1]
         self.n_samples, self._fewest = float(count[-1]), count[self._filled].min(initial=count[-1])
         self.n_short = len(self._filled)
         self.n_long = min(tuning.COARSE_PARTS, self.n_short)
-        self._starts = np.arange(self.n_long) * self.n_short // max(self.n_long, 1)
-        short = 1 - self._rest
-        long = np.add.reduceat(short, self._starts) if self.n_short else short
-        self._shares = short, long
-        self._dofs = [max(1 / max(share @ share, 1e-300) - 1, 1.0) for share in self._shares]
+        starts = np.arange(self.n_long) * self.n_short // max(self.n_long, 1)
+        rest = left[self._filled] / left[-1]
+        short = 1 - rest
+        long = np.add.reduceat(short, starts) if self.n_short else short
+        self._dofs = [max(1 / max(share @ share, 1e-300) - 1, 1.0) for share in (short, long)]
+        # A stretch's influence is (z - z_r) * rest, less its share of all. That is linear in the
+        # scores, and so are the errors of the short stretches and then the long ones.
+        influence = (np.eye(self.n_short) - short[:, None]) * rest
+        joined = np.add.reduceat(influence, starts) if self.n_short else influence
+        self._errors = np.vstack([influence, joined])
+        self._errors /= np.sqrt(np.maximum(1 - np.r_[short, long], 1e-300))[:, None]
         # The long stretches are a one-way analysis of variance of the short ones.
         between, within = self._dofs[1], max(self._dofs[0] - self._dofs[1], 1e-9)
         share = special.betainccinv(between / 2, within / 2, tuning.NEED_OF_GUARD)
@@ -48,22 +53,16 @@ class Stretches:
         """Over the short and the long stretches, from the scores without each part, and of all."""
         if self.n_short < tuning.FEWEST_REPLICATES or self._fewest < n_terms + tuning.SPARE_SAMPLES:
             return None
-        influence = (z[-1] - z[self._filled]) * self._rest
-        if math.isnan(total := float(influence.sum())):
+        errors = self._errors @ (z[-1] - z[self._filled])
+        short, long = errors[: self.n_short], errors[self.n_short :]
+        if math.isnan(squares := float(short @ short)):
             return None
-        influence -= total * self._shares[0]
         # A regression on fewer samples is noisier by more than their number alone implies.
         spare = 1 - n_terms / self.n_samples
-        short, long = (
-            Variance(spare * float(each @ (each / (1 - share))), dof)
-            for each, share, dof in zip(
-                (influence, np.add.reduceat(influence, self._starts)),
-                self._shares,
-                self._dofs,
-                strict=True,
-            )
+        return (
+            Variance(spare * squares, self._dofs[0]),
+            Variance(spare * float(long @ long), self._dofs[1]),
         )
-        return short, long
 
     def simplest(self, independent: Variance, short: Variance, long: Variance) -> Variance:
         if long.value > self._long_from * max(short.value, independent.value):

@@ -14,6 +14,7 @@ from xhccd._blocks import BlockLabelling, Partition
 from xhccd._blocks.partition import MIN_PARTS
 from xhccd._marked import tuning
 from xhccd._moments import MomentTable
+from xhccd._passes.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,16 +105,20 @@ def build_scales(table: MomentTable, partition: Partition) -> Scales:
         [(part, _labels(level.cells, n_patches)) for level, part in zip(levels, parts, strict=True)]
     )
     starts = np.cumsum([0, *(level.size for level in levels)])
-    moments = np.zeros((table.shape[0], starts[-1]))
-    for level, start, own in zip(levels, starts, sums, strict=False):
-        columns = moments[:, start : start + level.size].reshape(-1, *level.shape)
+    moments = np.empty((table.shape[0], starts[-1]))
+
+    def leave_out(place: int) -> None:
+        level, own = levels[place], sums[place]
+        columns = moments[:, starts[place] : starts[place + 1]].reshape(-1, *level.shape)
         # The last parts may be missing.
         n_time, per_block = level.shape[0], max(level.n_parts, 1)
         if lacking := n_time * per_block - own.shape[1]:
             own = np.pad(own, ((0, 0), (0, lacking), (0, 0)))
         own = own.reshape(len(own), n_time, per_block, -1)
-        columns[:, :, -1] = whole = own.sum(axis=2)
+        columns[:, :, -1] = whole = np.einsum("etpc->etc", own)
         np.subtract(whole[:, :, None], own[:, :, : level.n_parts], out=columns[:, :, :-1])
+
+    in_threads(leave_out, range(len(levels)), values=moments.size)
     return Scales(tuple(levels), starts, moments, parts, partition)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,8 @@ _Result = TypeVar("_Result")
 
 # A fifth of such work is Python's, which more threads would only queue up for.
 MAX_THREADS = 8
+# About 0.5 ms of work, thrice the cost of starting a thread.
+_VALUES_PER_THREAD = 400_000
 _SHARING = threading.Lock()
 
 
@@ -24,10 +27,14 @@ def n_threads() -> int:
     return min(int(numba.config.NUMBA_NUM_THREADS), MAX_THREADS)  # type: ignore[attr-defined]
 
 
-def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    """Map in order. An error or an interrupt stops the work after the items under way."""
-    n_helpers = min(n_threads(), len(items)) - 1
-    if n_helpers < 1:
+def in_threads(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], values: float = math.inf
+) -> list[_Result]:
+    """Map in order. An error or an interrupt stops the work after the items under way.
+
+    Work that may be too little to share says about how many `values` it goes through in all.
+    """
+    if values < 2 * _VALUES_PER_THREAD or (n_helpers := min(n_threads(), len(items)) - 1) < 1:
         return [function(item) for item in items]
     waiting, results = list(enumerate(items))[::-1], {}
 

@@ -45,7 +45,7 @@ from xhccd._search.backends import Graph, Search
 from xhccd.patterns._combined import describe
 
 # With fewer scores a test is mostly Python, and threads would only wait for one another.
-_COLUMNS_FOR_THREADS = int(__import__("os").environ.get("CT", 4000))
+_COLUMNS_FOR_THREADS = 4000
 
 
 def ask_for_graph(fields: Fields, options: Options, preset: Preset) -> Question[Record]:

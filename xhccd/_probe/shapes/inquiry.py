@@ -11,6 +11,7 @@ import numpy as np
 
 from xhccd._arrays import Floats
 from xhccd._links import Node
+from xhccd._passes.threads import in_threads
 from xhccd._probe.shapes.cases import Cases
 from xhccd._probe.shapes.evidence import Bar, is_forward
 from xhccd._probe.shapes.forms import Shape, fit_shape, weigh
@@ -25,6 +26,8 @@ _MOST_GIVEN = 24
 _TIE = 0.03
 # Regressions on the past that are kept, of up to 6 MB each.
 _KEPT_PASTS = 4
+# About how often the cases are gone through for two fits.
+_PASSES = 200
 
 
 class Found(NamedTuple):
@@ -143,10 +146,8 @@ class Inquiry:
         if len(roles) == 1:
             return roles[0]
         cases = self.cases
-        shapes = [
-            fit_shape(cases, self._given(cases, target, [b], a), target, a, b, of_values=False)
-            for a, b in roles
-        ]
+        tries = [(self._given(cases, target, [b], a), target, a, b) for a, b in roles]
+        shapes = in_threads(lambda own: fit_shape(cases, *own, False), tries, _PASSES * len(cases))
         best, other = sorted(shapes, key=lambda shape: shape.left)
         linear = self._given(cases, target, roles[0])
         chance = 3 * best.dof * weigh(cases, linear, best).inflation * best.left / len(cases)
@@ -178,12 +179,15 @@ class Inquiry:
         given = self._given(cases, target, [state], without=source)
         linear = given.plus(cases.at(source))
         before = _squares(linear.residual(cases.at((target, 0))))
-        passed = []
-        for of_values in (False, True):
+
+        def tried(of_values: bool) -> tuple[float, Shape, float] | None:
             shape = fit_shape(cases, given, target, source, state, of_values)
             gain = before - shape.left
             if gain > bar.size**2 * before and (seen := weigh(cases, linear, shape)).reaches(bar):
-                passed.append((gain * (1 + _TIE * of_values), shape, seen.size))
+                return gain * (1 + _TIE * of_values), shape, seen.size
+            return None
+
+        passed = list(filter(None, in_threads(tried, (False, True), _PASSES * len(cases))))
         return max(passed, key=lambda each: each[0])[1:] if passed else None
 
     def _is_cause(self, node: Node, third: list[Node], found: Found, reverse: Found | None) -> bool:
