@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
 
 from xhccd._anomalies.basis import Basis, constant_basis, usual_basis
-from xhccd._anomalies.least_squares import FITTED, Fit, pool_fit
+from xhccd._anomalies.least_squares import FITTED, Fit, in_single_precision, pool_fit
 from xhccd._anomalies.report import check_values
-from xhccd._anomalies.scan import Scan, scan
+from xhccd._anomalies.scan import Scan, scan, side_by_side
 from xhccd._anomalies.tails import heavy_tailed
 from xhccd._arrays import Bools, Floats, Indices
 from xhccd._input.fields import Fields
@@ -128,16 +128,24 @@ def read_once(fields: Fields, reading: Reading, basis: Basis | None = None) -> F
     if reading.transform and per_cell:
         sample_steps = choose_sample_steps(n_series, *basis.values.shape)
     affordable = len(sample_steps) * n_series * len(arrays) <= reading.sizes.max_carried
-    found = scan(
-        arrays,
-        chunking,
-        basis.values,
-        reading.title("Anomalies"),
-        mask=fields.mask,
+    read = partial(
+        scan,
+        chunking=chunking,
+        basis=basis.values,
         points=points,
         sample_steps=sample_steps if lazy and affordable else NO_SAMPLE_STEPS,
         bricks=reading.bricks(fields) if lazy and reading.bricks else (),
     )
+
+    def read_alone(variable: int) -> Scan:
+        title = reading.title(f"Anomalies {variable + 1}/{len(arrays)}")
+        own = read([arrays[variable]], title=title, mask=None if variable else fields.mask)
+        return replace(own, fit=in_single_precision(own.fit))
+
+    if per_cell and n_series * len(arrays) > reading.sizes.max_fitted:
+        found = side_by_side([read_alone(variable) for variable in range(len(arrays))])
+    else:
+        found = read(arrays, title=reading.title("Anomalies"), mask=fields.mask)
     notes = check_values(fields.names, found.flags)
     if reading.anomalies and not per_cell and n_steps > 1:
         notes.append(f"Kept the values: {n_steps} steps are too few to fit each cell's mean.")

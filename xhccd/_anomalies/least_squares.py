@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -218,6 +219,14 @@ def _fit(
     coefficients /= spread
     peak = np.maximum(rows[HIGH] - mean, mean - rows[LOW]) / spread - reach @ np.abs(coefficients)
     return np.vstack([centre, np.where(fitted, spread, np.nan), coefficients]).T, status, peak
+
+
+def in_single_precision(fit: Fit) -> Fit:
+    """The constant takes up the rounding of the centre, so a large offset still costs nothing."""
+    curves: NDArray[Any] = fit.curves.astype(np.float32)
+    lost = (fit.curves[..., CENTRE] - curves[..., CENTRE]) / fit.curves[..., SPREAD]
+    curves[..., COEFFICIENTS] += np.nan_to_num(lost)
+    return replace(fit, curves=curves)
 
 
 def pool_fit(fit: Fit, drop_constant: Sequence[bool]) -> Fit:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -137,6 +137,25 @@ def scan(
             )
             for i, brick in enumerate(bricks)
         },
+    )
+
+
+def side_by_side(scans: Sequence[Scan]) -> Scan:
+    """Join the scans of different variables. The first has read the mask."""
+
+    def joined(arrays: Iterable[NDArray[Any]], axis: int = -1) -> Any:
+        return np.concatenate(list(arrays), axis)
+
+    axis = scans[0].fit.status.ndim - 1
+    fits = zip(*(vars(each.fit).values() for each in scans), strict=True)
+    return Scan(
+        Fit(*(joined(own, axis) for own in fits)),
+        joined(each.filled for each in scans),
+        joined(each.flags for each in scans),
+        joined(each.sample for each in scans),
+        list(map(joined, zip(*(each.step_samples for each in scans), strict=True))),
+        scans[0].selected,
+        {brick: joined(each.bricks[brick] for each in scans) for brick in scans[0].bricks},
     )
 
 

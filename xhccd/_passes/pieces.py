@@ -30,6 +30,9 @@ class Sizes:
     max_series: int = 2**19
     """Keeps the sums of one piece near 50 MB. Below 32 MB glibc holds on to them once they are
     freed, which at 0.25 degrees raised the peak by 0.7 GB."""
+    max_fitted: int = 2**21
+    """With more series than this, the first pass reads one variable after another, and keeps their
+    fits in single precision. For four variables at 0.25 degrees that saves 0.4 GB."""
     max_carried: int = 2**24
     """The first pass carries the sample for robust fits up to this many values (128 MB). On a
     finer grid the chunks that hold it are read again, and only if a variable is ranked."""
@@ -38,7 +41,7 @@ class Sizes:
     of batches of tests would cost more than they save."""
     slab_bytes: int = 2**25
     """A slab of this size is scored in tens of milliseconds, well above the cost of a task."""
-    merge_bytes: int = 2**27
+    merge_bytes: int = 2**26
     """One task adds this many bytes of partial tables, which bounds what waits in memory."""
     merge_parts: int = 32
     """And at most this many parts, so that a cluster shares the adding."""

@@ -17,6 +17,7 @@ from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
 from xhccd._passes.cluster import client_of, send_ahead
+from xhccd._passes.memory import Releaser
 from xhccd._passes.pieces import Box, Chunking, cut, is_lazy
 from xhccd._passes.progress import progress_bar
 
@@ -78,11 +79,17 @@ class TaskGraph:
         if self._client is not None:
             futures = zip(self._submit(keys, title), remote, strict=True)
             return [future if stays else future.result() for future, stays in futures]
-        counted = set(self._pieces)
+        counted, release = set(self._pieces), Releaser()
         tasks, _ = dask.optimization.cull(self._tasks, keys)
         with progress_bar(title, len(counted)) as advance:
-            bar = (None, None, None, lambda key, *_: key in counted and advance(), None)
-            return list(self._get(tasks, keys, callbacks=[*Callback.active, bar]))
+
+            def after_task(key: Key, *_: object) -> None:
+                release()
+                if key in counted:
+                    advance()
+
+            own = (None, None, None, after_task, None)
+            return list(self._get(tasks, keys, callbacks=[*Callback.active, own]))
 
     def _submit(self, keys: list[Key], title: str | None) -> list[Any]:
         """Run on the cluster and return finished futures, which it recomputes if it loses them."""

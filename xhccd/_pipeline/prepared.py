@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 
 # The moment table gets an eighth of the data's size within these bounds, which keep the peak of
-# 20 GB under 1.5 GB. Data too large for one machine get a hundredth. The scheduler has no say, so
+# 20 GB under 1.5 GB. Data too large for one machine get a 128th. The scheduler has no say, so
 # that it cannot change the result.
-_TABLE_SHARE, _TABLE_BYTES, _HUGE_TABLE_SHARE = 1 / 8, (64 * 2**20, 160 * 2**20), 1 / 100
+_TABLE_SHARE, _TABLE_BYTES, _HUGE_TABLE_SHARE = 1 / 8, (64 * 2**20, 160 * 2**20), 1 / 128
 
 
 @dataclass(frozen=True, eq=False)
