@@ -2,11 +2,20 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.anomalies.cases import awkward_fields, direct_table, fit, make_fields, sums_of, table_of
+from tests.anomalies.cases import (
+    CountedArray,
+    awkward_fields,
+    direct_table,
+    fit,
+    make_fields,
+    sums_of,
+    table_of,
+)
 from xhccd._moments import Terms, load_samples
 from xhccd._passes.pieces import Sizes
 
@@ -24,6 +33,23 @@ def test_table_matches_direct_products(max_lag, sizes):
     np.testing.assert_array_equal(table.present, present)
     np.testing.assert_array_equal(table.step_has_data, present.any(axis=1))
     np.testing.assert_array_equal(table.cell_has_data, present.any(axis=0))
+
+
+@pytest.mark.parametrize("transform", [None, "rank"])
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_fine_grid_fitted_one_variable_at_a_time_gives_the_same_table(lazy, transform):
+    fields = awkward_fields()
+    a, b, index = fields.arrays
+    fields = replace(fields, arrays=(a, b + 1e7, index))
+    labels = np.arange(150) // 15, np.arange(20) // 4, 2
+    expected = table_of(fields, *labels, transform=transform)
+    sources = [CountedArray(array) for array in fields.arrays]
+    if lazy:
+        fields = replace(fields, arrays=tuple(own.lazy((1, 40, 2, 5)) for own in sources))
+    table = table_of(fields, *labels, transform=transform, sizes=Sizes(max_fitted=1, small_piece=1))
+    np.testing.assert_allclose(sums_of(table), sums_of(expected), atol=1e-4)
+    assert not np.array_equal(sums_of(table), sums_of(expected))
+    assert {own.reads.max() for own in sources} == {lazy * (3 if transform else 2)}
 
 
 @pytest.mark.parametrize(("shape", "max_lag"), [((1, 900), 3), ((1, 1, 30, 30), 0), ((1, 9), 12)])

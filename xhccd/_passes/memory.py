@@ -12,20 +12,23 @@ import time
 from collections.abc import Callable
 from functools import cache
 
-# A release takes some milliseconds, and the memory must then be fetched again.
-_SECONDS_APART = 0.25
+# A pass of fewer seconds has read too little to matter, and would only fetch the memory again.
+_SHORT_PASS = 2.0
+# Releases lie this many seconds apart, which is about one task, and this many times their length.
+_PAUSE, _PAUSE_FACTOR = 0.02, 4
 
 
 class Releaser:
-    """Call it as often as is handy. It acts only now and then, and so never in a short pass."""
+    """Call it as often as is handy. It acts only when a release is due."""
 
     def __init__(self) -> None:
-        self._last = time.monotonic()
+        self._due = time.monotonic() + _SHORT_PASS
 
     def __call__(self) -> None:
-        if time.monotonic() - self._last > _SECONDS_APART and (trim := _malloc_trim()):
+        if (start := time.monotonic()) > self._due and (trim := _malloc_trim()):
             trim(ctypes.c_size_t(0))
-            self._last = time.monotonic()
+            end = time.monotonic()
+            self._due = end + max(_PAUSE, _PAUSE_FACTOR * (end - start))
 
 
 @cache
