@@ -19,6 +19,8 @@ from benchmarks.options import FIRST_SEED
 from benchmarks.runner import SMALL_MODEL
 from benchmarks.scale_probes import ROOT
 
+TURNS = 3
+
 # Gives the wall time of the first call, and the best of some more. Older checkouts lack options.
 _TIMER = """
 import inspect, sys, time, xarray as xr, xhccd
@@ -49,8 +51,8 @@ def cases() -> dict[str, tuple[xr.Dataset, dict[str, int], int]]:
     }
     if real.available():
         cities = real.cities().drop_vars("swe")
-        found["Kerala, `radius=0`"] = (real.kerala(), {"radius": 0}, 3)
-        found["Kerala, default settings"] = (real.kerala(), {}, 3)
+        found["Kerala, `radius=0`"] = (real.kerala(), {"radius": 0}, 2)
+        found["Kerala, default settings"] = (real.kerala(), {}, 2)
         found["16 variables of the Canadian cities"] = (cities[list(cities)[:16]], {}, 2)
     return found
 
@@ -64,10 +66,15 @@ def main() -> None:
         folder = Path(name)
         for case, (ds, options, calls) in cases().items():
             ds.drop_encoding().to_netcdf(folder / "data.nc")
-            times = [
-                seconds(checkout, folder / "data.nc", options, calls, folder / f"kernels-{i}")
-                for i, checkout in enumerate(checkouts)
+            # A shared machine's speed drifts, so each is the best of several turns.
+            turns = [
+                [
+                    seconds(checkout, folder / "data.nc", options, calls, folder / f"{i}-{turn}")
+                    for i, checkout in enumerate(checkouts)
+                ]
+                for turn in range(TURNS)
             ]
+            times = np.min(turns, axis=0)
             print_row(case, *(f"{own:.3g}" for own in times), f"{np.divide(*times):.2f}")
 
 

@@ -7,6 +7,7 @@ import os
 import platform
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -16,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 import xhccd
-from benchmarks import baselines, methods
+from benchmarks import baselines, methods, real
 from benchmarks.markdown import print_header, print_row
 from benchmarks.options import FIRST_SEED
 from benchmarks.runner import LARGE_MODEL, SMALL_MODEL, model
@@ -70,7 +71,7 @@ def cube(run: Run) -> None:
     title = f"{_describe(ds)}, float32, NetCDF in yearly chunks"
     print_header(title, "Call", "Seconds", "Ratio", "Target")
     print_row("`ds.std().compute()`", f"{reading:.2f}", "", "")
-    print_row("`discover()`", f"{ours:.2f}", f"{_times(ours / reading)} the time", "<= 5, aim 2")
+    print_row("`discover()`", f"{ours:.2f}", f"{_times(ours / reading)} the time", "<= 3, aim 2")
     label = f"tigramite's PCMCI+ per cell, one core (extrapolated from {len(series)} cells)"
     print_row(label, f"{looping:.0f}", f"xhccd is {_times(looping / ours)} faster", ">= 50")
 
@@ -95,9 +96,9 @@ def series(run: Run) -> None:
     columns = ("Runs", "gldf, CPU s", "xhccd, CPU s", "Faster by", "Target")
     print_header("One series: medians over random models", "Case", *columns)
     for name, case, runs, target in [
-        ("Small model", SMALL_MODEL, 4 * run.repeats, 2),
-        ("Large model", LARGE_MODEL, 2 * run.repeats, 3),
-        ("Small model, N = 100,000", model(n_samples=100_000), run.repeats, 10),
+        ("Small model", SMALL_MODEL, 4 * run.repeats, 3),
+        ("Large model", LARGE_MODEL, 2 * run.repeats, 5),
+        ("Small model, N = 100,000", model(n_samples=100_000), run.repeats, 12),
     ]:
         data = [case.generate(seed=FIRST_SEED + seed) for seed in range(runs)]
         both = (methods.GLDF, methods.XHCCD)
@@ -168,29 +169,42 @@ def imports(run: Run) -> None:
 
 
 def workers(run: Run) -> None:
-    """A dask.distributed cluster of one worker, and of two."""
+    """A dask.distributed cluster of one worker, and of two, on a job of about a minute."""
     from distributed import Client, LocalCluster
 
-    ds = lazy_fields(0.2 if run.quick else 0.4, ONE_DEGREE)
+    ds = lazy_fields(0.2 if run.quick else 5, ONE_DEGREE)
     title = f"LocalCluster, one thread per worker: {_describe(ds)}"
-    print_header(title, "Workers", "Seconds", "Speed-up")
+    print_header(title, "Workers", "Seconds", "Speed-up", "Warnings of a large graph")
     times = []
     for n in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-        with LocalCluster(n_workers=n, **options) as cluster, Client(cluster):
-            times += run.seconds(partial(discover, ds))
-        print_row(n, f"{times[-1]:.2f}", _times(times[0] / times[-1]))
+        with (
+            LocalCluster(n_workers=n, **options) as cluster,
+            Client(cluster) as client,
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("always")
+            client.run(_load_kernels)
+            _load_kernels()
+            start = time.perf_counter()
+            discover(ds)
+            times.append(time.perf_counter() - start)
+        large = sum("large graph" in str(each.message) for each in caught)
+        print_row(n, f"{times[-1]:.1f}", _times(times[0] / times[-1]), large)
+
+
+def _load_kernels() -> None:
+    discover(lazy_fields(0, (400, 8, 8)).compute(scheduler="sync"))
 
 
 def width(run: Run) -> None:
-    """More variables and more lags, for one series and for a grid of independent series."""
+    """Ten times the variables and ten times the lags, for one series and for a grid of them."""
     n_cells = 16 if run.quick else 256
     columns = ("One series, s", "Ratio", f"{n_cells} cells, s", "Ratio")
     title = "Growth with variables and lags: 2,000 steps, as many links as variables, in memory"
     print_header(title, "Variables", "`tau_max`", *columns)
-    sizes = [(5, 1), (10, 1), (20, 1), (5, 5), (5, 10), (20, 10)]
     rows = []
-    for n, tau_max in sizes[:: 2 if run.quick else 1]:
+    for n, tau_max in [(5, 1), (10 if run.quick else 50, 1), (5, 10)]:
         case = model(n_variables=n, n_links=n, tau_max=tau_max, n_samples=2000 * n_cells)
         long = case.generate(seed=FIRST_SEED)
         dims = ("lat", "lon", "time")
@@ -209,9 +223,21 @@ def width(run: Run) -> None:
         )
 
 
+def dense(run: Run) -> None:
+    """All the Canadian-city variables but the one that is collinear."""
+    if real.available() and not run.quick:
+        ds = real.cities().drop_vars("swe")
+        print_header("A dense graph", "Input", "Seconds", "Target")
+        start = time.perf_counter()
+        discover(ds)
+        print_row(
+            f"Canadian cities: {_describe(ds)}", f"{time.perf_counter() - start:.0f}", "<= 60"
+        )
+
+
 ROWS = {
     row.__name__.replace("_", "-"): row
-    for row in (cube, first_call, series, passes, memory, tenfold, imports, workers, width)
+    for row in (cube, first_call, series, passes, memory, tenfold, imports, workers, width, dense)
 }
 
 

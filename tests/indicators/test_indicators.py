@@ -98,9 +98,9 @@ def test_a_kernel_leaves_out_a_block_or_its_year(n_blocks):
     plain, yearly = triweight(position, None), triweight(position, years)
     np.testing.assert_allclose(plain(values), weights @ values, rtol=1e-4)
     others = weights - np.eye(n_blocks)
-    np.testing.assert_allclose(plain.held_out(values, values)[0], others @ values, rtol=1e-4)
+    np.testing.assert_allclose(plain.held_out(values), others @ values, rtol=1e-4)
     others = weights * (years[:, None] != years)
-    np.testing.assert_allclose(yearly.held_out(values, values)[0], others @ values, rtol=1e-4)
+    np.testing.assert_allclose(yearly.held_out(values), others @ values, rtol=1e-4)
 
 
 def test_states_are_counted_by_weight():

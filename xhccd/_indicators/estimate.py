@@ -79,7 +79,8 @@ def map_smoother(
             error = _error_on_map(weight, Smoother(None, family, 0, width), inflation)
             precise = np.median(error[weight > 0]) <= target
             widest, narrowest = (width, narrowest) if precise else (widest, width - 1)
-        forecast = mean_of(*family.kernel(widest).held_out(validation.sums.T, weight.T)).T
+        kernel = family.kernel(widest)
+        forecast = mean_of(kernel.held_out(validation.sums.T), kernel.held_out_weight(weight.T)).T
         gains[Smoother(None, family, 0, widest)] = validation.gain_of(forecast)
     return max(gains, key=gains.__getitem__)
 

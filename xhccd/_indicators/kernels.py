@@ -32,9 +32,12 @@ class DenseKernel:
     def squared(self) -> DenseKernel:
         return replace(self, weights=np.square(self.weights))
 
-    def held_out(self, sums: BlockValues, weight: BlockValues) -> tuple[BlockValues, BlockValues]:
+    def held_out(self, values: BlockValues) -> BlockValues:
         """The same sums without each block's own values, or without its own year's."""
-        return self._others @ sums, self._others @ weight
+        return self._others @ values
+
+    def held_out_weight(self, weight: BlockValues) -> BlockValues:
+        return self.held_out(weight)
 
     @cached_property
     def _others(self) -> BlockValues:
@@ -55,11 +58,13 @@ class BinnedKernel:
     def squared(self) -> BinnedKernel:
         return replace(self, weights=self.weights * self.weights)
 
-    def held_out(self, sums: BlockValues, weight: BlockValues) -> tuple[BlockValues, BlockValues]:
+    def held_out(self, values: BlockValues) -> BlockValues:
+        return self(values) - self._own(values)
+
+    def held_out_weight(self, weight: BlockValues) -> BlockValues:
         whole = self(weight)
         rest = whole - self._own(weight)
-        sound = rest > _ROUNDING * whole
-        return (self(sums) - self._own(sums)) * sound, rest * sound
+        return rest * (rest > _ROUNDING * whole)
 
     def _own(self, values: BlockValues) -> BlockValues:
         if self.years is None:

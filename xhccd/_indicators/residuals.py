@@ -16,7 +16,7 @@ from xhccd._moments.regression import slopes
 from xhccd._moments.terms import entries
 from xhccd._passes import lanes
 from xhccd._passes.compile import kernel
-from xhccd._passes.lanes import each, load, minus_product, store
+from xhccd._passes.lanes import each, load, plus_product, store
 from xhccd._passes.threads import in_threads
 
 BlockValues = NDArray[np.float32]
@@ -104,9 +104,9 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
         pairs = ((x, x), (x, y), (y, y))
         factors = np.stack([half * (a[rows] * b[columns] + a[columns] * b[rows]) for a, b in pairs])
         # The lanes run on from one time block into the next.
-        negated = -factors.take(np.arange(n_patches + lanes.WIDTH), axis=2, mode="wrap")
+        factors = factors.take(np.arange(n_patches + lanes.WIDTH), axis=2, mode="wrap")
         sums = np.empty((3, lanes.padded(size)))
-        _combine(flat, used * size, negated, sums)
+        _combine(flat, used * size, factors, sums)
         out[number, 0], out[number, 1:] = slab[0], sums[:, :size].reshape(3, -1, n_patches)
 
     in_threads(add, range(len(batch)), slab.size)
@@ -115,17 +115,17 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
 
 
 @kernel(in_place=True)
-def _combine(slab: Floats, starts: Indices, negated: Floats, sums: Floats) -> None:
-    """Three sums over some entries, with factors (sum, entry, patch) whose sign is turned."""
-    size, row = sums.shape[1], negated.shape[2]
+def _combine(slab: Floats, starts: Indices, factors: Floats, sums: Floats) -> None:
+    """Three sums over some entries, with factors (sum, entry, patch)."""
+    size, row = sums.shape[1], factors.shape[2]
     plane = len(starts) * row
     for block in range(0, size, lanes.WIDTH):
         xx = xy = yy = each(0.0)
         for e in range(len(starts)):
             moment, place = load(slab, starts[e] + block), e * row + block % (row - lanes.WIDTH)
-            xx = minus_product(xx, moment, load(negated, place))
-            xy = minus_product(xy, moment, load(negated, plane + place))
-            yy = minus_product(yy, moment, load(negated, 2 * plane + place))
+            xx = plus_product(xx, moment, load(factors, place))
+            xy = plus_product(xy, moment, load(factors, plane + place))
+            yy = plus_product(yy, moment, load(factors, 2 * plane + place))
         store(sums, block, xx)
         store(sums, size + block, xy)
         store(sums, 2 * size + block, yy)

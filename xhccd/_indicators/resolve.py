@@ -14,7 +14,7 @@ from xhccd._blocks import BlockLabelling, Partition
 from xhccd._blocks.partition import block_centres
 from xhccd._indicators.estimate import Estimate, estimate, map_smoother
 from xhccd._indicators.residuals import BlockValues, Residuals, mean_of
-from xhccd._indicators.selection import CrossValidation, choose_smoother
+from xhccd._indicators.selection import CrossValidation, Weights, choose_smoother
 from xhccd._indicators.separable import separable_estimate
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
@@ -65,6 +65,7 @@ class Indicators:
         self._residuals, self._floor = residuals, min_strength
         self._cells_per_sample, self._at_rest = cells_per_sample, at_rest
         self._resolved: dict[Query, Indicator] = {}
+        self._weights: Weights | None = None
         families: dict[int, SmoothingAxis] = {}
         cuts = {cut: None for pair in partition.tilings for cut in pair if cut}
         n_cells = int(np.count_nonzero(partition.patches >= 0))
@@ -103,6 +104,7 @@ class Indicators:
         for start in range(0, len(pending), _BATCH):
             batch = pending[start : start + _BATCH]
             found = self._residuals(batch)
+            self._weights = self._weights or Weights(found[0].weight.copy())
             in_threads(resolve, list(zip(batch, found, strict=True)), _PASSES * found[0].xy.size)
         return [
             self._resolved.get(query) or Indicator.constant(verdict.strength)
@@ -167,7 +169,7 @@ class Indicators:
             found = Estimate(only, *spells(residuals, only.line, verdict))
             return _summarise(residuals, found, only.over, verdict)
 
-        validation = CrossValidation(residuals)
+        validation = CrossValidation(residuals, self._weights)
         if inflation is None:
             smoother, over = choose_smoother(validation, self._shapes)
         else:

@@ -15,6 +15,8 @@ from xhccd._passes.threads import in_threads
 
 # About how many forecasts it takes to choose a smoother.
 _TRIALS = 60
+# Inverse weights that are kept: those of all smoothers that are tried, but on the largest tables.
+_KEPT_BYTES = 2**25
 # A more complex picture must explain this much more of the change, and surely so.
 _WORTHWHILE = 0.1
 _SURE = 2.0
@@ -22,31 +24,63 @@ _SURE = 2.0
 _SEASONAL_SHARE = 0.5
 
 
+class Weights:
+    """The weight that each smoother's forecasts rest on. Most links have the same, and share it."""
+
+    def __init__(self, weight: BlockValues) -> None:
+        self.weight = weight
+        self._across: dict[tuple[SmoothingAxis | None, int], BlockValues] = {}
+        self._inverses: dict[Smoother, BlockValues] = {}
+
+    def across(self, smoother: Smoother) -> BlockValues:
+        if (key := (smoother.space, smoother.space_width)) not in self._across:
+            self._across[key] = smoother.across(self.weight)
+        return self._across[key]
+
+    def inverse(self, smoother: Smoother) -> BlockValues:
+        """Zero where the other times have no weight."""
+        if (inverse := self._inverses.get(smoother)) is None:
+            weight = self.across(smoother)
+            if smoother.time is None:
+                others = weight.sum(axis=0) - weight
+            else:
+                others = smoother.time.kernel(smoother.time_width).held_out_weight(weight)
+            inverse = mean_of(np.ones_like(others), others)
+            if len(self._inverses) * self.weight.nbytes < _KEPT_BYTES:
+                self._inverses[smoother] = inverse
+        return inverse
+
+
 class CrossValidation:
     """Forecasts of each time block from the others. Tiles of one time share their noise."""
 
-    def __init__(self, residuals: Residuals) -> None:
+    def __init__(self, residuals: Residuals, usual: Weights | None = None) -> None:
         self.weight = residuals.weight
         self.mean = float((self.weight * residuals.score).sum() / self.weight.sum())
         self.sums = self.weight * (residuals.score - np.float32(self.mean))
-        self._across: dict[tuple[SmoothingAxis | None, int], tuple[BlockValues, BlockValues]] = {}
+        shares = usual is not None and np.array_equal(usual.weight, self.weight)
+        self._weights = usual if usual and shares else Weights(self.weight)
+        self._across: dict[tuple[SmoothingAxis | None, int], BlockValues] = {}
         self._gains: dict[Smoother, Floats] = {}
 
     def forecast(self, smoother: Smoother) -> BlockValues:
         """Departures from the mean score."""
-        key = (smoother.space, smoother.space_width)
-        if key not in self._across:
-            self._across[key] = smoother.across(self.sums), smoother.across(self.weight)
-        sums, weight = self._across[key]
+        if (key := (smoother.space, smoother.space_width)) not in self._across:
+            self._across[key] = smoother.across(self.sums)
+        sums = self._across[key]
         if smoother.time is None:
-            return mean_of(sums.sum(axis=0) - sums, weight.sum(axis=0) - weight)
-        return mean_of(*smoother.time.kernel(smoother.time_width).held_out(sums, weight))
+            others = sums.sum(axis=0) - sums
+        else:
+            others = smoother.time.kernel(smoother.time_width).held_out(sums)
+        return others * self._weights.inverse(smoother)
 
     def gains(self, smoother: Smoother) -> Floats:
         """The squared error saved in each time block, against forecasting the mean."""
         if smoother not in self._gains:
             forecast = self.forecast(smoother)
-            sums, weight = (self.sums, self.weight) if smoother.space else self._across[None, 0]
+            sums, weight = self.sums, self.weight
+            if not smoother.space:
+                sums, weight = self._across[None, 0], self._weights.across(smoother)
             saved = forecast * (2 * sums - weight * forecast)
             self._gains[smoother] = saved.sum(axis=1, dtype=float)
         return self._gains[smoother]

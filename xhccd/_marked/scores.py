@@ -25,18 +25,29 @@ def block_scores(
     (entries, blocks). Blocks without the samples or the variance for it give NaN, as do those with
     next to none of the variance of the block `reference`, unless that is -1.
     """
-    least_xx = least_yy = 0.0
-    if reference >= 0:
-        xx, _, yy = residual_products(moments, rows, reference, reference + 1)[:, 0].tolist()
-        share = tuning.AT_REST / (moments[0, reference] or np.nan)
-        least_xx, least_yy = share * xx, share * yy
-    z, ratio = np.empty((2, stop - start))
+    z, ratio = np.empty(stop - start), np.empty(stop - start)
 
     def score(own: slice) -> None:
         first, last = start + own.start, start + own.stop
-        xx, xy, yy = residual_products(moments, rows, first, last)
-        sizes = moments[0, first:last], moments[-1, first:last], len(rows) + 1
-        _fisher(xx, xy, yy, *sizes, least_xx, least_yy, z[own], ratio[own])
+        products = residual_products(moments, rows, first, last)
+        least_xx = least_yy = 0.0
+        if reference >= 0:
+            known = first <= reference < last
+            usual = (
+                products[:, reference - first :]
+                if known
+                else residual_products(moments, rows, reference, reference + 1)
+            )
+            share = tuning.AT_REST / (moments[0, reference] or np.nan)
+            least_xx, least_yy = share * usual[0, 0], share * usual[2, 0]
+        sums = (
+            products[0],
+            products[1],
+            products[2],
+            moments[0, first:last],
+            moments[-1, first:last],
+        )
+        _fisher(*sums, len(rows) + 1, least_xx, least_yy, z[own], ratio[own])
 
     n_parts = len(rows) ** 2 * len(z) // _WORK_PER_THREAD
     if n_parts < 2:

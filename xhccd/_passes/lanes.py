@@ -8,6 +8,7 @@ Arrays must be C-contiguous float64, and nothing checks their bounds.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -127,13 +128,19 @@ def times(_: Any, a: Any, b: Any) -> _Code:
 
 
 @intrinsic
+def plus_product(_: Any, total: Any, a: Any, b: Any) -> _Code:
+    """``total + a * b``."""
+    return _arithmetic(partial(_fused, ir.IRBuilder.fadd), total, a, b)
+
+
+@intrinsic
 def minus_product(_: Any, total: Any, a: Any, b: Any) -> _Code:
     """``total - a * b``."""
+    return _arithmetic(partial(_fused, ir.IRBuilder.fsub), total, a, b)
 
-    def operation(builder: Any, total: Any, a: Any, b: Any) -> Any:
-        return builder.fsub(total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
 
-    return _arithmetic(operation, total, a, b)
+def _fused(operation: Callable[..., Any], builder: Any, total: Any, a: Any, b: Any) -> Any:
+    return operation(builder, total, builder.fmul(a, b, flags=["contract"]), flags=["contract"])
 
 
 @intrinsic

@@ -156,11 +156,13 @@ def _flat_memory(array: NDArray[Any], strides: list[int]) -> tuple[NDArray[Any],
 def _gather(memory: NDArray[Any], starts: NDArray[np.intp], stride: int, out: NDArray[Any]) -> int:
     flags = 0
     for t in range(out.shape[0]):
+        suspect = False
         for s in range(out.shape[1]):
             # An unsigned index spares the check for a negative one.
-            value = memory[np.uintp(starts[s] + t * stride)]
-            out[t, s] = value
-            if abs(value) > FILL_THRESHOLD:
-                flags |= HAS_INFINITY if abs(value) == np.inf else HAS_FILL
+            out[t, s] = value = memory[np.uintp(starts[s] + t * stride)]
+            suspect |= abs(value) > FILL_THRESHOLD
+        for s in range(out.shape[1] if suspect else 0):
+            if abs(out[t, s]) > FILL_THRESHOLD:
+                flags |= HAS_INFINITY if abs(out[t, s]) == np.inf else HAS_FILL
                 out[t, s] = np.nan
     return flags

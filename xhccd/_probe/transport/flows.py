@@ -124,17 +124,21 @@ class _Matches:
         self.places, self.runs, self.radius = places, runs, before.shape[-1] // 2
         side, middle = before.shape[-1], before[0].size // 2
         flat = before.reshape(len(now), -1)
-        present = ~np.isnan(flat)
-        known, counts = np.where(present, flat, 0), np.maximum(present.sum(axis=0), 1)
-        slope = np.clip((now @ known).max() / max(np.square(known[:, middle]).sum(), 1e-20), 0.3, 1)
-        misses = np.square(now[:, None] - np.float32(slope) * flat)
+        missing = np.isnan(flat)
+        centre, towards = flat[:, middle], now @ np.where(missing, 0, flat)
+        slope = np.clip(towards.max() / max(np.nansum(np.square(centre)), 1e-20), 0.3, 1)
+        gains = np.float32(slope) * flat
+        misses = np.square(np.subtract(now[:, None], gains, out=gains), out=gains)
         self.variance, self.total = float(misses[:, middle].mean()), float(np.square(now).mean())
-        self.gains = (misses[:, middle, None] - misses).reshape(before.shape)
-        self.sums = np.stack([np.where(present, self.gains.reshape(flat.shape), 0), present], 1)
-        self.sums = self.sums.astype(np.float32, copy=False).reshape(len(now), -1)
+        self.gains = np.subtract(misses[:, [middle]], misses, out=gains).reshape(before.shape)
+        self.sums = np.concatenate([gains, ~missing], axis=1, dtype=np.float32)
+        np.copyto(self.sums[:, : flat.shape[1]], 0, where=missing)
         # How the field's likeness falls from one cell away to two: 4 if smooth, 1 if white.
-        unlike = np.square(np.where(present, known - known[:, middle, None], 0)).sum(0) / counts
-        near, far = (unlike[middle + k * np.array([side, 1])] for k in (1, min(2, self.radius)))
+        near, far = (
+            np.nansum(np.square(flat[:, cells] - centre[:, None]), axis=0)
+            / np.maximum((~missing[:, cells]).sum(axis=0), 1)
+            for cells in (middle + k * np.array([side, 1]) for k in (1, min(2, self.radius)))
+        )
         self.bend = np.clip(far / np.maximum(near, 1e-20), 1, 4)
 
     def surface(self, sums: Singles) -> Singles:
