@@ -210,7 +210,7 @@ def _is_the_cause(fit: _Fit, on: Floats) -> bool:
     return bool(scores.argmax() == len(scores) - 1)
 
 
-@kernel(error_model="numpy")
+@kernel()
 def _filter(
     emissions: Floats, shares: Floats, lengths: Floats, before: Floats, out: Floats
 ) -> None:

@@ -69,7 +69,11 @@ def analyse(
     statistics = statistics_of(prepared, options.min_strength, max(len(search.candidates), 1))
 
     indicators = statistics.indicators
-    if statistics.errors.scales.starts[-1] >= _COLUMNS_FOR_THREADS:
+    # The tests on samples may call a user's score, which need not be safe in threads.
+    if (
+        statistics.errors.scales.starts[-1] >= _COLUMNS_FOR_THREADS
+        and not prepared.preset.holds_samples
+    ):
         search = replace(search, spread=in_threads)
     with progress_bar("Tests" if options.shows_progress else None, None, "test") as advance:
         ledger = Ledger(statistics.test, search, advance)

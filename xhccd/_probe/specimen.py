@@ -19,6 +19,7 @@ from xhccd._arrays import Bools, Floats
 from xhccd._input.fields import Cells, Fields
 from xhccd._moments import load_samples, target_steps
 from xhccd._passes.bricks import Brick
+from xhccd._passes.strips import as_planes
 from xhccd._passes.subsample import spread_evenly
 
 # One cell in this many is probed, within these bounds. A probed value costs about four times what
@@ -67,7 +68,7 @@ def take_specimen(first: FirstPass) -> Specimen | None:
         return Specimen(small, reading, first.basis)
     # The first pass has made this very fit.
     curves = fit.curves.reshape(-1, *fit.curves.shape[-2:])[brick.series]
-    known = np.array(values, order="C")
+    known = np.array(as_planes(values), order="C").transpose(1, 2, 0)
     Model(curves, first.ranked, None).standardise(known, slice(None), Clock(first.basis.values))
     return Specimen(small, reading, first.basis, known=np.ascontiguousarray(known.T))
 
@@ -124,7 +125,7 @@ class Specimen:
 
     @cached_property
     def values(self) -> Floats:
-        stacked = np.array(self.fields.arrays).swapaxes(-1, -2)
+        stacked = np.array([array.swapaxes(-1, -2) for array in self.fields.arrays], order="C")
         return stacked.reshape(len(stacked), -1, stacked.shape[-1])
 
     @cached_property
