@@ -54,6 +54,23 @@ def test_a_switching_link_is_found_beside_a_strong_mediator():
     assert power.mediator_rate(seeds(20)) >= 0.9
 
 
+def test_an_annual_cycle_too_weak_for_the_blocks_shows_and_a_steady_link_gets_none():
+    time = pd.date_range("1901", periods=1200, freq="MS")
+    steady = np.zeros(2, int)
+    for seed in range(10_000, 10_180):
+        x, noise = np.random.default_rng(seed).normal(size=(2, len(time)))
+        for i, slope in enumerate([0.15 + 0.18 * np.cos(2 * np.pi * time.month.values / 12), 0.15]):
+            ds = xr.Dataset({"x": ("time", x), "y": ("time", slope * x + noise)}, {"time": time})
+            steady[i] += (
+                ds.hccd.discover()
+                .links.query("source != target and lag == 0")
+                .kind.eq("steady")
+                .any()
+            )
+    assert steady[0] <= 27
+    assert steady[1] >= 165
+
+
 def test_a_link_that_is_absent_for_months_is_not_called_always_on():
     like, always = grid(1500, freq="MS", start="1890-01-01"), 0
     by_month = pd.Series([-0.35] * 5 + [0.15] * 2 + [0] * 5, range(1, 13))

@@ -55,8 +55,10 @@ class CalibratedTest:
         on_off = None if homogeneous else self._on_off(heterogeneity)
         if on_off:
             verdict = self._heterogeneous(query, overall, on_off)
+        elif dependent and not homogeneous:
+            verdict = overall
         else:
-            verdict = overall if dependent else self._seasonal(overall, heterogeneity)
+            verdict = self._seasonal(query, overall, heterogeneity)
         if dependent and not verdict.kind.changing:
             return self._in_spells(query, verdict)
         return verdict
@@ -87,23 +89,37 @@ class CalibratedTest:
         kind = Kind.STEADY if dependent else Kind.ABSENT
         return Verdict(outcome, kind, r, p_value, weakest=r, sensitivity=pooled.sensitivity)
 
-    def _seasonal(self, overall: Verdict, heterogeneity: Heterogeneity) -> Verdict:
-        """A link may be too weak for either the pooled score or its cycle, but not for both."""
-        cycle = self._seasons.cycle(heterogeneity, overall.p_value)
-        if cycle is None or cycle.p_joint > tuning.SEASONAL_SHARE * self._alpha:
+    def _seasonal(self, query: Query, overall: Verdict, heterogeneity: Heterogeneity) -> Verdict:
+        """The annual cycle shows a change that is too weak for the blocks.
+
+        A link may also be too weak for either the pooled score or its cycle, but not for both.
+        """
+        cycle, z = (
+            self._seasons.cycle(heterogeneity, overall.p_value),
+            math.atanh(abs(overall.strength)),
+        )
+        if cycle is None or z < self._floor:
             return overall
-        z = math.atanh(abs(overall.strength))
-        if z < self._floor or cycle.p_value > tuning.NEED_OF_GUARD:
-            return overall
+        sign, amplitude = math.copysign(1, overall.strength), math.sqrt(2) * cycle.size
+        if overall.outcome is Outcome.DEPENDENT:
+            if cycle.p_value > self._alpha or amplitude < self._floor:
+                return overall
+            found = overall
+        else:
+            p_value = cycle.p_joint / tuning.SEASONAL_SHARE
+            if p_value > self._alpha or cycle.p_value > tuning.NEED_OF_GUARD:
+                return overall
+            strength = sign * math.tanh(z + cycle.size)
+            found = replace(overall, outcome=Outcome.DEPENDENT, strength=strength, p_value=p_value)
+        faded = math.exp(-sign * cycle.log_spread if query.link.lag else -abs(cycle.log_spread))
+        # The amplitude has twice the variance of the mean.
+        error = math.sqrt(3) * self._pooled(query).error
         return replace(
-            overall,
-            outcome=Outcome.DEPENDENT,
+            found,
             kind=Kind.VARYING,
-            strength=math.copysign(math.tanh(z + cycle.size), overall.strength),
-            p_value=cycle.p_joint / tuning.SEASONAL_SHARE,
             p_homogeneous=min(cycle.p_value, overall.p_homogeneous),
-            weakest=math.copysign(1, overall.strength) * math.tanh(z - cycle.size),
-            chance_off=0.5,
+            weakest=sign * math.tanh(z - cycle.size),
+            chance_off=chance_off(z - amplitude, error, min(z + amplitude, 1.0), faded),
         )
 
     def _on_off(self, heterogeneity: Heterogeneity) -> OnOff | None:
@@ -130,6 +146,7 @@ class CalibratedTest:
             return overall
 
         self._regimes[query] = on_off
+        doubt = chance_off(on_off.off.mean, on_off.off.error, on_off.full, faded)
         absent = kind is Kind.SWITCHING or (
             kind is Kind.REVERSING and vanishes(on_off, self._floor)
         )
@@ -140,7 +157,7 @@ class CalibratedTest:
             strength=math.tanh(on_off.sign * on_off.on.mean) if claims_more else overall.strength,
             p_value=2 * min(overall.p_value, overall.p_homogeneous),
             weakest=math.tanh(on_off.sign * on_off.off.mean),
-            chance_off=chance_off(on_off, faded) if kind is Kind.VARYING else 0.0,
+            chance_off=doubt if kind is Kind.VARYING else 0.0,
         )
 
     def _could_be_edges(self, query: Query, overall: Verdict, on_off: OnOff) -> bool:

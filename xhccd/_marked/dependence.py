@@ -40,6 +40,8 @@ class Cycle(NamedTuple):
     p_value: float
     p_joint: float
     """Evidence against independence, from the harmonic and the pooled score together."""
+    log_spread: float
+    """The log of x's residual scale over y's where the score peaks, less that at its trough."""
 
 
 class Seasons:
@@ -72,4 +74,9 @@ class Seasons:
             return None
         p_value = float(special.fdtrc(2, dof, squares * (len(z) - 1) / (2 * noise)))
         both = special.chdtri(1, max(p_pooled, 1e-300)) - 2 * math.log(max(p_value, 1e-300))
-        return Cycle(math.sqrt(squares), p_value, float(special.chdtrc(3, both)))
+        # Between its peak and its trough, a cycle spans the root of 8 times its root mean square.
+        ratio = self._scales.of(heterogeneity.ratio, level)[:, -1, 0]
+        along = float((basis @ z) @ (basis @ np.log(ratio))) / 2 / math.sqrt(squares or 1.0)
+        return Cycle(
+            math.sqrt(squares), p_value, float(special.chdtrc(3, both)), math.sqrt(8) * along
+        )

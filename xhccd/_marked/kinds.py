@@ -110,17 +110,16 @@ def kind_of(on_off: OnOff, floor: float, faded: float) -> Kind:
     return Kind.SWITCHING if gone and on_off.is_zero(off.mean, off.error, floor) else Kind.VARYING
 
 
-def chance_off(on_off: OnOff, faded: float) -> float:
-    """The chance that the weakest part is zero, at even odds against any weaker strength.
+def chance_off(weakest: float, error: float, full: float, faded: float) -> float:
+    """The chance that the weakest part is zero, at even odds against any strength up to `full`.
 
     It is none where the variances alone would fade the correlation to half or less.
     """
-    off, full = on_off.off, on_off.full
     if faded <= tuning.SURELY_BELOW:
         return 0.0
-    z = max(off.mean, 0.0) / off.error
-    zero = math.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * off.error)
-    weaker = (special.ndtr(full / off.error - z) - special.ndtr(-z)) / full
+    z = max(weakest, 0.0) / error
+    zero = math.exp(-z * z / 2) / (math.sqrt(2 * math.pi) * error)
+    weaker = (special.ndtr(full / error - z) - special.ndtr(-z)) / full
     return round(float(zero / (zero + weaker + 1e-300)), 2)
 
 
