@@ -130,7 +130,7 @@ def memory(run: Run) -> None:
     columns = ("Call", "Seconds", "Peak, GB", "Target")
     print_header("Peak memory on two threads, chunks of 25 MB", "Input", *columns)
     path = run.folder / "large.nc"
-    cases = [(0.2, ONE_DEGREE)] if run.quick else [(2, ONE_DEGREE), (20, QUARTER_DEGREE)]
+    cases = [(0.2, ONE_DEGREE)] if run.quick else [(20, ONE_DEGREE), (20, QUARTER_DEGREE)]
     for gigabytes, chunk in cases:
         ds = lazy_fields(gigabytes, chunk)
         ds.to_netcdf(path, encoding={name: {"chunksizes": chunk} for name in ds})
