@@ -13,7 +13,7 @@ import numpy as np
 from xhccd._anomalies.basis import Basis, constant_basis, usual_basis
 from xhccd._anomalies.least_squares import FITTED, Fit, in_single_precision, pool_fit
 from xhccd._anomalies.report import check_values
-from xhccd._anomalies.scan import Scan, scan, side_by_side
+from xhccd._anomalies.scan import Scan, join_variables, scan
 from xhccd._anomalies.tails import heavy_tailed
 from xhccd._arrays import Bools, Floats, Indices
 from xhccd._input.fields import Fields
@@ -143,7 +143,7 @@ def read_once(fields: Fields, reading: Reading, basis: Basis | None = None) -> F
         return replace(own, fit=in_single_precision(own.fit))
 
     if per_cell and n_series * len(arrays) > reading.sizes.max_fitted:
-        found = side_by_side([read_alone(variable) for variable in range(len(arrays))])
+        found = join_variables([read_alone(variable) for variable in range(len(arrays))])
     else:
         found = read(arrays, title=reading.title("Anomalies"), mask=fields.mask)
     notes = check_values(fields.names, found.flags)

@@ -140,7 +140,7 @@ def scan(
     )
 
 
-def side_by_side(scans: Sequence[Scan]) -> Scan:
+def join_variables(scans: Sequence[Scan]) -> Scan:
     """Join the scans of different variables. The first has read the mask."""
 
     def joined(arrays: Iterable[NDArray[Any]], axis: int = -1) -> Any:

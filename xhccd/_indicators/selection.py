@@ -58,8 +58,9 @@ class CrossValidation:
         self.weight = residuals.weight
         self.mean = float((self.weight * residuals.score).sum() / self.weight.sum())
         self.sums = self.weight * (residuals.score - np.float32(self.mean))
-        shares = usual is not None and np.array_equal(usual.weight, self.weight)
-        self._weights = usual if usual and shares else Weights(self.weight)
+        if usual is None or not np.array_equal(usual.weight, self.weight):
+            usual = Weights(self.weight)
+        self._weights = usual
         self._across: dict[tuple[SmoothingAxis | None, int], BlockValues] = {}
         self._gains: dict[Smoother, Floats] = {}
 
@@ -97,6 +98,7 @@ def choose_smoother(
 ) -> tuple[Smoother, tuple[str, ...]]:
     """Return the simplest smoother that forecasts about as well as any, and what it varies over."""
     simple_first = sorted(shapes, key=lambda shape: (len(shape.over), "time" in shape.over))
+    # The costliest start first, so that the threads end together.
     tuned = in_threads(
         partial(tune, validation), simple_first[::-1], _TRIALS * validation.weight.size
     )[::-1]

@@ -94,11 +94,9 @@ class CalibratedTest:
 
         A link may also be too weak for either the pooled score or its cycle, but not for both.
         """
-        cycle, z = (
-            self._seasons.cycle(heterogeneity, overall.p_value),
-            math.atanh(abs(overall.strength)),
-        )
-        if cycle is None or z < self._floor:
+        z = math.atanh(abs(overall.strength))
+        # The floor comes first, since most pairs without a link then need no cycle.
+        if z < self._floor or not (cycle := self._seasons.cycle(heterogeneity, overall.p_value)):
             return overall
         sign, amplitude = math.copysign(1, overall.strength), math.sqrt(2) * cycle.size
         if overall.outcome is Outcome.DEPENDENT:
@@ -146,7 +144,7 @@ class CalibratedTest:
             return overall
 
         self._regimes[query] = on_off
-        doubt = chance_off(on_off.off.mean, on_off.off.error, on_off.full, faded)
+        off, varies = on_off.off, kind is Kind.VARYING
         absent = kind is Kind.SWITCHING or (
             kind is Kind.REVERSING and vanishes(on_off, self._floor)
         )
@@ -157,7 +155,7 @@ class CalibratedTest:
             strength=math.tanh(on_off.sign * on_off.on.mean) if claims_more else overall.strength,
             p_value=2 * min(overall.p_value, overall.p_homogeneous),
             weakest=math.tanh(on_off.sign * on_off.off.mean),
-            chance_off=doubt if kind is Kind.VARYING else 0.0,
+            chance_off=chance_off(off.mean, off.error, on_off.full, faded) if varies else 0.0,
         )
 
     def _could_be_edges(self, query: Query, overall: Verdict, on_off: OnOff) -> bool:

@@ -69,14 +69,14 @@ class Seasons:
         level, _, basis = next((own for own in self._levels if own[1] >= enough), self._levels[-1])
         z = self._scales.of(heterogeneity.z, level)[:, -1, 0]
         noise, dof = (float(each[level]) for each in heterogeneity.noise)
-        squares = float(np.square(basis @ z).sum())
+        coefficients = basis @ z
+        squares = float(np.square(coefficients).sum())
         if not (noise > 0 and squares >= 0):
             return None
         p_value = float(special.fdtrc(2, dof, squares * (len(z) - 1) / (2 * noise)))
         both = special.chdtri(1, max(p_pooled, 1e-300)) - 2 * math.log(max(p_value, 1e-300))
-        # Between its peak and its trough, a cycle spans the root of 8 times its root mean square.
         ratio = self._scales.of(heterogeneity.ratio, level)[:, -1, 0]
-        along = float((basis @ z) @ (basis @ np.log(ratio))) / 2 / math.sqrt(squares or 1.0)
-        return Cycle(
-            math.sqrt(squares), p_value, float(special.chdtrc(3, both)), math.sqrt(8) * along
-        )
+        along = float(coefficients @ (basis @ np.log(ratio))) / 2 / math.sqrt(squares or 1.0)
+        # Between its peak and its trough, a cycle spans the root of 8 times its root mean square.
+        log_spread = math.sqrt(8) * along
+        return Cycle(math.sqrt(squares), p_value, float(special.chdtrc(3, both)), log_spread)

@@ -41,6 +41,7 @@ def send_ahead(client: Any, values: Mapping[_Key, Any]) -> dict[_Key, Any]:
     """
     from distributed import wait
 
+    # The largest are pickled again below, so that only one copy is held at a time.
     sizes = {key: len(cloudpickle.dumps(value)) for key, value in values.items()}
     left, futures = sum(sizes.values()), {}
     for key in sorted(sizes, key=lambda key: -sizes[key]):

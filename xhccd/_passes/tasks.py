@@ -1,6 +1,6 @@
 """Build and run the dask graph of a pass. Imported only for lazy input.
 
-All that relies on dask's inner workings is in this file.
+All that relies on dask's inner workings is in this file and in `cluster.py`.
 """
 
 from __future__ import annotations

@@ -13,7 +13,7 @@ import numba
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
-# A fifth of such work is Python's, which more threads would only queue up for.
+# Part of such work is Python's, which more threads would only queue up for. Set by judgement.
 MAX_THREADS = 8
 # About 0.5 ms of work, thrice the cost of starting a thread.
 _VALUES_PER_THREAD = 400_000
