@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Bools, Floats, Indices
+from xhccd._passes import lanes
 from xhccd._passes.algebra import factorise, solve
 from xhccd._passes.compile import kernel
+from xhccd._passes.lanes import each, get, if_above, minus, pick, plus, plus_product, put
 from xhccd._passes.pieces import even_slices
+from xhccd._passes.strips import columns_of
 
 # A column's row of sums. SHIFT is one of its first values, which is subtracted from all before
 # summing, so that a large offset costs no accuracy. The products with the basis come last.
@@ -60,29 +63,42 @@ def merge_sums(first: Sums, second: Sums) -> Sums:
     return Sums(rows, gram, holey, holes)
 
 
-def accumulate(planes: Floats, basis: Floats, sums: Floats, missing: Bools) -> None:
-    """Add values (variable, step, series) to sums (entry, variable, series), and overwrite them.
+def accumulate(planes: Floats, basis: Floats, rows: Floats) -> None:
+    """Add values (variable, step, series) to the sums of their columns."""
+    columns, basis = columns_of(planes.shape, rows.shape[1]), np.ascontiguousarray(basis, float)
+    _add_steps(planes, basis, rows, columns, lanes.slots(basis.shape[1]))
 
-    Where they have none, `missing` is set. It is shaped like them.
-    """
-    for values, own, holes in zip(planes, sums.swapaxes(0, 1), missing, strict=True):
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        empty = np.isnan(low)
-        if not own[COUNT].all():
-            first = np.where(np.isnan(values[0]), low, values[0])
-            np.copyto(own[SHIFT], first, where=(own[COUNT] == 0) & ~empty)
-        values -= own[SHIFT]
-        squares = np.einsum("ts,ts->s", values, values)
-        own[COUNT] += len(values)
-        if np.isnan(squares).any():
-            np.isnan(values, out=holes)
-            np.copyto(values, 0.0, where=holes)
-            squares = np.einsum("ts,ts->s", values, values)
-            own[COUNT] -= np.add.reduce(holes, dtype=np.int32)
-        own[SQUARES] += squares
-        np.fmin(own[LOW], low - own[SHIFT], out=own[LOW])
-        np.fmax(own[HIGH], high - own[SHIFT], out=own[HIGH])
-        own[PRODUCTS:] += basis.T @ values
+
+@kernel(in_place=True)
+def _add_steps(planes: Floats, basis: Floats, rows: Floats, columns: Indices, sums: Floats) -> None:
+    (n_steps, n_functions), n_columns, n_series = basis.shape, columns.shape[1], planes.shape[2]
+    zero, any_number = each(0.0), each(-np.inf)
+    for first in range(0, n_columns, lanes.WIDTH):
+        places, own = lanes.group(columns, first), lanes.group(columns, n_columns + first)
+        shift, count, squares = (
+            pick(rows, SHIFT, own),
+            pick(rows, COUNT, own),
+            pick(rows, SQUARES, own),
+        )
+        low, high = pick(rows, LOW, own), pick(rows, HIGH, own)
+        for k in range(n_functions):
+            put(sums, k, pick(rows, PRODUCTS + k, own))
+        for t in range(n_steps):
+            values = pick(planes, t * n_series, places)
+            shift = if_above(count, zero, shift, if_above(values, any_number, values, zero))
+            count = if_above(values, any_number, plus(count, each(1.0)), count)
+            values = if_above(values, any_number, minus(values, shift), zero)
+            low, high = if_above(low, values, values, low), if_above(values, high, values, high)
+            squares = plus_product(squares, values, values)
+            for k in range(n_functions):
+                put(sums, k, plus_product(get(sums, k), each(basis[t, k]), values))
+        for k in range(n_functions):
+            lanes.spread(rows, PRODUCTS + k, own, get(sums, k))
+        lanes.spread(rows, SHIFT, own, shift)
+        lanes.spread(rows, COUNT, own, count)
+        lanes.spread(rows, SQUARES, own, squares)
+        lanes.spread(rows, LOW, own, low)
+        lanes.spread(rows, HIGH, own, high)
 
 
 def hole_grams(missing: Bools, columns: Indices, basis: Floats) -> Floats:

@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from xhccd._anomalies.least_squares import CENTRE, COEFFICIENTS, SPREAD
 from xhccd._anomalies.normal_scores import look_up
 from xhccd._arrays import Bools, Floats, Indices
+from xhccd._passes import lanes
+from xhccd._passes.compile import kernel
+from xhccd._passes.lanes import each, get, minus, minus_product, pick, put, times
 from xhccd._passes.pieces import Box
-from xhccd._passes.strips import as_planes
+from xhccd._passes.strips import as_planes, columns_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +141,30 @@ class Anomalies:
 
 
 def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
-    for values, own in zip(as_planes(strip), curves.transpose(1, 2, 0), strict=True):
-        values -= own[CENTRE].copy()
-        values *= 1 / own[SPREAD]
-        values -= basis @ own[COEFFICIENTS:].astype(basis.dtype, copy=False)
+    planes, basis, curves = (
+        np.ascontiguousarray(own, float) for own in (as_planes(strip), basis, curves)
+    )
+    columns = columns_of(planes.shape, curves.shape[2])
+    _remove_curves(planes, basis, curves, columns, lanes.slots(basis.shape[1]))
+    if not np.may_share_memory(planes, strip):
+        as_planes(strip)[:] = planes
+
+
+@kernel(in_place=True)
+def _remove_curves(
+    planes: Floats, basis: Floats, curves: Floats, columns: Indices, coefficients: Floats
+) -> None:
+    (n_steps, n_functions), n_columns, n_series = basis.shape, columns.shape[1], planes.shape[2]
+    for first in range(0, n_columns, lanes.WIDTH):
+        places, own = lanes.group(columns, first), lanes.group(columns, n_columns + first)
+        centre, scale = pick(curves, CENTRE, own), lanes.reciprocal(pick(curves, SPREAD, own))
+        for k in range(n_functions):
+            put(coefficients, k, pick(curves, COEFFICIENTS + k, own))
+        for t in range(n_steps):
+            values = times(minus(pick(planes, t * n_series, places), centre), scale)
+            for k in range(n_functions):
+                values = minus_product(values, each(basis[t, k]), get(coefficients, k))
+            lanes.spread(planes, t * n_series, places, values)
 
 
 def _remove_means(strip: Floats, phases: Phases, means: NDArray[Any], series: Any) -> None:

@@ -173,13 +173,13 @@ def _visit(n_variables: int, piece: Piece) -> tuple[Sums, _Seen]:
         own = rows[batch.start * n_variables : batch.stop * n_variables]
         count = batch.stop - batch.start
         missing = np.zeros((n_variables, n_steps, count), bool)
-        entries = np.zeros((rows.shape[1], n_variables, count))
         for window in windows:
             strip = reader.read(batch, window)
             if ranking is not None:
                 ranking.score(strip, batch, basis[window])
-            accumulate(as_planes(strip), basis[window], entries, missing[:, window])
-        own.reshape(count, n_variables, -1)[:] = entries.T
+            accumulate(as_planes(strip), basis[window], own)
+            if own[:, COUNT].min() < window.stop:
+                np.isnan(as_planes(strip), out=missing[:, window])
         filled[:, (own[:, COUNT] == n_steps).reshape(-1, n_variables).any(axis=0)] = True
         columns = partly_filled(own, n_steps)
         if not len(columns):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -14,7 +14,7 @@ from xhccd._anomalies.usual import usual_values
 from xhccd._arrays import Bools, Floats, Indices, Labels
 from xhccd._moments.partial import Partial, touched
 from xhccd._moments.presence import Presence, summarise_presence
-from xhccd._moments.products import add_moments
+from xhccd._moments.products import Seating, add_moments
 from xhccd._moments.stencils import Surroundings, short_windows
 from xhccd._moments.terms import Term, Terms
 from xhccd._passes.run import Piece
@@ -84,6 +84,10 @@ def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, 
     factors = _factors(terms)
     table = np.zeros((terms.n_entries, len(when.blocks), len(where.patches)))
 
+    @cache
+    def seating(start: int, stop: int) -> Seating:
+        return Seating.of(where.places[start:stop], where.root_area[start:stop])
+
     def add(windows: list[slice], fill: _Fill | None, share: list[slice]) -> None:
         for batch, window in product(share, windows):
             strip = _channels(terms, reader, where, when, batch, window)
@@ -92,8 +96,8 @@ def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, 
                 # A sample that lacks its neighbours is not tested, but maps have a value there.
                 counted = chosen & ~fill(strip, batch)
                 chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
-            places, root_area = where.places[batch], where.root_area[batch]
-            add_moments(strip, factors, counted, when.places[window], places, root_area, table)
+            seated = seating(batch.start, batch.stop)
+            add_moments(strip, factors, counted, when.places[window], seated, table)
             selected[window, batch] = chosen
 
     shares = _shares(reader, where.places)

@@ -62,6 +62,7 @@ def _eliminate(
             entry = high * (high - 1) // 2 + rows[i] + rows[j]
             places[i * (i + 1) // 2 + j] = entry * n_blocks
 
+    zero = each(0.0)
     for block in range(0, width, lanes.WIDTH):
         for j in range(k):
             row_j, n_pivots = j * (j + 1) // 2, j if j < x else x
@@ -76,9 +77,9 @@ def _eliminate(
                 row_i += i + 1
             pivot = get(work, row_j + j)
             floor = times(each(_SINGULAR), load(moments, places[row_j + j] + block))
-            put(work, inverse + j, if_above(pivot, floor, lanes.reciprocal(pivot)))
+            put(work, inverse + j, if_above(pivot, floor, lanes.reciprocal(pivot), zero))
             if j >= x:
-                store(found, 2 * (j - x) * width + block, if_above(pivot, floor, pivot))
+                store(found, 2 * (j - x) * width + block, if_above(pivot, floor, pivot, zero))
         store(found, width + block, get(work, row_y + x))
 
         for v in range(2 if len(found) > 3 else 0):

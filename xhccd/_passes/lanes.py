@@ -2,7 +2,7 @@
 
 The compiler vectorises only an innermost loop, and then keeps its sums in memory. A value of this
 type stays in registers whatever the loops around it, on any processor, and compiles faster too.
-Arrays must be C-contiguous float64, and nothing checks their bounds.
+Arrays must be C-contiguous, and float64 except for `pick`. Nothing checks their bounds.
 """
 
 from __future__ import annotations
@@ -15,13 +15,13 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from xhccd._arrays import Floats
+from xhccd._arrays import Floats, Indices
 
 WIDTH = 8
 """One cache line."""
 _BYTES = 8 * WIDTH
 # A kernel that reads hundreds of rows in turn has more streams than a processor can foresee.
-_AHEAD = 4 * _BYTES
+_AHEAD = 4
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INT, _ADDRESS = ir.IntType(32), ir.IntType(64)
@@ -40,6 +40,11 @@ class _Model(extending.models.PrimitiveModel):
 def padded(n: int) -> int:
     """The next multiple of the width."""
     return -(-n // WIDTH) * WIDTH
+
+
+def in_groups(places: Indices) -> Indices:
+    """Places for `group`. The last one repeats until its group is full."""
+    return places.take(np.arange(padded(len(places))), mode="clip")
 
 
 def readable(values: Floats, stop: int) -> Floats:
@@ -68,16 +73,30 @@ def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.inttoptr(line, _VECTOR.as_pointer()), [arguments[1]])
 
 
+def _prefetch(builder: Any, place: Any) -> None:
+    byte = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+    builder.call(function, [builder.bitcast(place, byte), _INT(0), _INT(2), _INT(1)])
+
+
+@intrinsic
+def expect(_: Any, array: Any, place: Any) -> _Code:
+    """Call a value into the cache. A place beyond the array does no harm."""
+
+    def code(context: Any, builder: Any, *call: Any) -> None:
+        _prefetch(builder, _place(context, builder, *call))
+
+    return types.void(array, types.int64), code
+
+
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> _Code:
     """The values from `start` on. Those that follow are called into the cache."""
 
     def code(context: Any, builder: Any, *call: Any) -> Any:
-        place, byte = _place(context, builder, *call), ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])
-        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-        later = builder.gep(builder.bitcast(place, byte), [_ADDRESS(_AHEAD)])
-        builder.call(prefetch, [later, _INT(0), _INT(2), _INT(1)])
+        place = _place(context, builder, *call)
+        _prefetch(builder, builder.gep(place, [_ADDRESS(_AHEAD)]))
         return builder.load(place, align=8)
 
     return _LANES(array, types.int64), code
@@ -108,6 +127,57 @@ def put(_: Any, scratch: Any, slot: Any, values: Any) -> _Code:
 
 
 @intrinsic
+def group(_: Any, places: Any, start: Any) -> _Code:
+    """A place for each lane, from `start` on."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(_start(context, builder, signature, arguments), [arguments[1]])
+        return builder.load(builder.bitcast(first, ir.ArrayType(_ADDRESS, WIDTH).as_pointer()))
+
+    return types.UniTuple(types.int64, WIDTH)(places, types.int64), code
+
+
+def _scattered(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    first = builder.gep(_start(context, builder, signature, arguments), [arguments[1]])
+    return [builder.gep(first, [builder.extract_value(arguments[2], i)]) for i in range(WIDTH)]
+
+
+@intrinsic
+def pick(_: Any, array: Any, start: Any, places: Any) -> _Code:
+    """The values at a `group` of places after `start`."""
+
+    def code(context: Any, builder: Any, *call: Any) -> Any:
+        values = _VECTOR(ir.Undefined)
+        for i, place in enumerate(_scattered(context, builder, *call)):
+            value = builder.load(place)
+            if array.dtype == types.boolean:
+                value = builder.uitofp(value, ir.DoubleType())
+            value = builder.fpext(value, ir.DoubleType())
+            values = builder.insert_element(values, value, _INT(i))
+        return values
+
+    return _LANES(array, types.int64, places), code
+
+
+@intrinsic
+def spread(_: Any, array: Any, start: Any, places: Any, values: Any) -> _Code:
+    """The reverse of `pick`."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for i, place in enumerate(_scattered(context, builder, signature, arguments)):
+            builder.store(builder.extract_element(arguments[3], _INT(i)), place)
+
+    return types.void(array, types.int64, places, values), code
+
+
+@intrinsic
+def lane(_: Any, values: Any, number: Any) -> _Code:
+    return types.float64(values, types.int64), lambda _, builder, __, own: builder.extract_element(
+        *own
+    )
+
+
+@intrinsic
 def each(_: Any, number: Any) -> _Code:
     """One number in all lanes."""
 
@@ -120,6 +190,16 @@ def each(_: Any, number: Any) -> _Code:
 
 def _arithmetic(operation: Callable[..., Any], *operands: Any) -> _Code:
     return _LANES(*operands), lambda context, builder, signature, own: operation(builder, *own)
+
+
+@intrinsic
+def plus(_: Any, a: Any, b: Any) -> _Code:
+    return _arithmetic(ir.IRBuilder.fadd, a, b)
+
+
+@intrinsic
+def minus(_: Any, a: Any, b: Any) -> _Code:
+    return _arithmetic(ir.IRBuilder.fsub, a, b)
 
 
 @intrinsic
@@ -149,10 +229,10 @@ def reciprocal(_: Any, a: Any) -> _Code:
 
 
 @intrinsic
-def if_above(_: Any, a: Any, floor: Any, values: Any) -> _Code:
-    """The values where `a` is above the floor, and else zero."""
+def if_above(_: Any, a: Any, floor: Any, values: Any, otherwise: Any) -> _Code:
+    """Choose by whether `a` is above the floor, which NaN is not."""
 
-    def operation(builder: Any, a: Any, floor: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", a, floor), values, _VECTOR([0.0] * WIDTH))
+    def operation(builder: Any, a: Any, floor: Any, *choices: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", a, floor), *choices)
 
-    return _arithmetic(operation, a, floor, values)
+    return _arithmetic(operation, a, floor, values, otherwise)

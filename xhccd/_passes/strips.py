@@ -10,12 +10,14 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
+from xhccd._passes import lanes
 from xhccd._passes.compile import kernel
 from xhccd._passes.pieces import TIME, even_slices
 
@@ -121,6 +123,19 @@ def as_planes(strip: NDArray[Any]) -> NDArray[Any]:
     return strip.transpose(2, 0, 1)
 
 
+@lru_cache(maxsize=16)
+def columns_of(shape: tuple[int, ...], n_entries: int) -> NDArray[np.intp]:
+    """Where each variable of each series starts, in groups for the lanes.
+
+    The first row is for planes of this shape, and the second for (series, variable, entry).
+    """
+    n_variables, n_steps, n_series = shape
+    variable, series = np.divmod(lanes.in_groups(np.arange(n_variables * n_series)), n_series)
+    return np.array(
+        [variable * n_steps * n_series + series, (series * n_variables + variable) * n_entries]
+    )
+
+
 def read_points(views: Sequence[StridedView], series: Any, steps: Any) -> NDArray[np.float64]:
     """The values (..., variable) at series and steps that broadcast together."""
     shape = np.broadcast_shapes(series.shape, steps.shape)
@@ -157,6 +172,8 @@ def _gather(memory: NDArray[Any], starts: NDArray[np.intp], stride: int, out: ND
     flags = 0
     for t in range(out.shape[0]):
         suspect = False
+        for s in range(0, out.shape[1], 4):
+            lanes.expect(memory, starts[s] + (t + 2) * stride)
         for s in range(out.shape[1]):
             # An unsigned index spares the check for a negative one.
             out[t, s] = value = memory[np.uintp(starts[s] + t * stride)]
