@@ -25,6 +25,7 @@ from xhccd._marked.fit_bias import FitBias
 from xhccd._marked.pooled import Stretches, Variance
 from xhccd._marked.scales import Scales
 from xhccd._marked.scores import block_scores
+from xhccd._marked.shared import SharedPasts
 from xhccd._marked.spells import Series, Spells, find_spells, series_of
 from xhccd._moments import MomentTable
 
@@ -79,11 +80,15 @@ class JackknifeErrors:
         self._inflations: dict[float, Floats] = {}
         self._replicates = Jackknife(scales).replicates
         self._rows = cache(table.terms.rows)
+        self._pooled, self._n_columns = scales.pooled, int(scales.starts[-1])
+        self._pasts = SharedPasts(scales.moments, table.terms)
+        self._pasts_in_wholes = SharedPasts(scales.wholes[0], table.terms)
+        self._untrusted = cache(self._nan_where_small)
         self._product_persistence = cache(self._persistence_of_product)
 
     def pooled(self, query: Query) -> Pooled:
         rows, scales, stretches = self._rows(query), self.scales, self._stretches
-        z, ratio = block_scores(scales.moments, rows, 0, scales.starts[1], -1)
+        z, ratio = block_scores(scales.moments, rows, 0, self._pooled + 1)
         found = stretches.jackknife(z, len(rows))
         if found is None or not found[0].value > 0:
             return Pooled(0.0, math.inf, 1.0)
@@ -104,7 +109,8 @@ class JackknifeErrors:
 
     def block_means(self, query: Query) -> Floats:
         rows, (moments, starts) = self._rows(query), self.scales.wholes
-        z, _ = block_scores(moments, rows, 0, moments.shape[1], 0)
+        own, left = self._pasts_in_wholes.split(rows)
+        z, _ = block_scores(moments, own, 0, moments.shape[1], 0, left)
         unscored, weight = np.isnan(z), moments[0].copy()
         z[unscored] = weight[unscored] = 0
         total = np.add.reduceat(weight, starts)
@@ -113,7 +119,8 @@ class JackknifeErrors:
 
     def heterogeneity(self, query: Query) -> Heterogeneity:
         rows, scales = self._rows(query), self.scales
-        z, ratio = block_scores(scales.moments, rows, 0, scales.starts[-1], scales.pooled)
+        own, left = self._pasts.split(rows)
+        z, ratio = block_scores(scales.moments, own, 0, self._n_columns, self._pooled, left)
         inflation = self._inflation(self._product_persistence(query))
         found = dispersions(z, self._replicates(len(rows)), self._shapes, inflation)
         if self._indices:
@@ -160,10 +167,12 @@ class JackknifeErrors:
         return series_of(self._table, self.scales.partition)
 
     def _trusted(self, means: Floats, query: Query, n_terms: int) -> Floats:
-        small = self._block_samples < tuning.SAMPLES_PER_TERM * n_terms
         if self._indices:
-            small |= self._untestable(query)
-        return np.where(small, np.nan, means - self._fit.bias(query))
+            means = np.where(self._untestable(query), np.nan, means)
+        return means + (self._untrusted(n_terms) - self._fit.bias(query))
+
+    def _nan_where_small(self, n_terms: int) -> Floats:
+        return np.where(self._block_samples < tuning.SAMPLES_PER_TERM * n_terms, np.nan, 0.0)
 
     def _untestable(self, query: Query) -> NDArray[np.bool_]:
         n_indices = sum(v in self._indices for v, _ in (query.x, query.y, *query.given))

@@ -16,7 +16,7 @@ from xhccd._blocks.partition import block_centres
 from xhccd._links import Kind
 from xhccd._marked import tuning
 from xhccd._marked.error_model import Parts
-from xhccd._marked.extremes import Extreme, highest, lowest, mean_over
+from xhccd._marked.extremes import Extreme, extremes, mean_over
 from xhccd._marked.scales import Scales
 
 
@@ -50,7 +50,7 @@ class OnOff:
             return self.sign * parts.score
         return np.where(parts.at_most > -parts.at_least, parts.score, -parts.score)
 
-    @property
+    @cached_property
     def on_blocks(self) -> NDArray[np.bool_]:
         """Where the dependence is strongest, on the finest blocks."""
         return self.scales.blocks_of(self.on.chosen, self.on.parts.level)
@@ -72,15 +72,15 @@ class OnOff:
             return False
         score = self.folded(parts)
         mean, error, _ = mean_over(parts, score, share)
-        overall = float(np.average(score, weights=parts.weight))
+        overall = float(np.vdot(score, parts.weight) / parts.weight.sum())
         return mean < overall / 2 and self.is_zero(mean, error, floor)
 
 
 def find_on_off(candidates: Sequence[Parts], floor: float, scales: Scales) -> OnOff | None:
     """Return None if no part of the data shows a dependence that is stronger than elsewhere."""
-    high, low = highest(candidates), lowest(candidates)
-    if high is None or low is None:
+    if (found := extremes(candidates)) is None:
         return None
+    low, high = found
     sign = 1.0 if high.bound >= -low.bound else -1.0
     on, off = (high, low) if sign > 0 else (low.times(-1), high.times(-1))
     if on.bound <= 0 or on.mean < floor or on.mean - off.mean < floor:

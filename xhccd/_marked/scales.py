@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,7 @@ class Level:
     n_parts: int
     """Zero on a single map, which has no replicates."""
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         """Time blocks; each part left out in turn, then none; patches."""
         return _count(self.time), self.n_parts + 1, _count(self.cells)
@@ -48,6 +48,8 @@ class Scales:
     parts: tuple[Labels, ...]
     """Per level, ``time block * n_parts + part`` of each finest time block, or -1."""
     partition: Partition
+    _members: dict[int, tuple[Labels, Labels]] = field(default_factory=dict)
+    """Per level, the part of each finest block, and the number of them in each part."""
 
     @property
     def pooled(self) -> int:
@@ -69,7 +71,10 @@ class Scales:
     def blocks_of(self, chosen: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
         """The finest blocks that lie in some of a level's parts (times, patches)."""
         times, patches = self.parts[level], self.patches(level)
-        return chosen[times][:, patches] & (times >= 0)[:, None] & (patches >= 0)
+        # The label -1 finds the last row or column, which is empty.
+        padded = np.zeros((len(chosen) + 1, chosen.shape[1] + 1), bool)
+        padded[:-1, :-1] = chosen
+        return padded.take(patches, axis=1).take(times, axis=0)
 
     def of(self, values: NDArray[Any], level: int) -> NDArray[Any]:
         """Shape one level's share of the columns as (time blocks, parts + 1, patches)."""
@@ -82,15 +87,18 @@ class Scales:
 
     def share_of(self, region: NDArray[np.bool_], level: int) -> Floats:
         """The share of each of a level's parts (times, patches) that lies in some finest blocks."""
-        n_time, _, n_patches = self.levels[level].shape
-        size = n_time * max(self.levels[level].n_parts, 1) * n_patches
-        times, patches = self.parts[level][:, None], self.patches(level)
-        inside = (times >= 0) & (patches >= 0)
-        part = (times * n_patches + patches)[inside]
-        share = np.bincount(part, region[inside], size) / np.maximum(
-            np.bincount(part, None, size), 1
-        )
-        return share.reshape(-1, n_patches)
+        if level not in self._members:
+            n_time, _, n_patches = self.levels[level].shape
+            size = n_time * max(self.levels[level].n_parts, 1) * n_patches
+            times, patches = self.parts[level][:, None], self.patches(level)
+            part = np.where(
+                (times >= 0) & (patches >= 0), times * n_patches + patches, size
+            ).ravel()
+            counts = np.maximum(np.bincount(part, None, size + 1)[:size], 1)
+            self._members[level] = part, counts.reshape(-1, n_patches)
+        part, counts = self._members[level]
+        inside = np.bincount(part.compress(region.ravel()), None, counts.size)[: counts.size]
+        return inside.reshape(counts.shape) / counts
 
 
 def build_scales(table: MomentTable, partition: Partition) -> Scales:

@@ -6,54 +6,35 @@ import numpy as np
 
 from xhccd._arrays import Floats, Indices
 from xhccd._marked import tuning
-from xhccd._moments.regression import residual_products
+from xhccd._moments.regression import Remainder, residual_products
 from xhccd._passes.compile import kernel
-from xhccd._passes.pieces import even_slices
-from xhccd._passes.threads import in_threads, n_threads
 
 _MAX_CORRELATION = 1 - 1e-9
-# Blocks times the square of their terms: about 0.4 ms, thrice the cost of starting a thread.
-_WORK_PER_THREAD = 800_000
 
 
 def block_scores(
-    moments: Floats, rows: Indices, start: int, stop: int, reference: int = -1
+    moments: Floats,
+    rows: Indices,
+    start: int,
+    stop: int,
+    reference: int = -1,
+    left: Remainder | None = None,
 ) -> tuple[Floats, Floats]:
     """Fisher's z of x and y, and their variance ratio, after each block's own regression.
 
     ``z = artanh(xy / sqrt(xx * yy))`` for the residuals' sums (Fisher, 1924). `moments` is
     (entries, blocks). Blocks without the samples or the variance for it give NaN, as do those with
-    next to none of the variance of the block `reference`, unless that is -1.
+    next to none of the variance of the block `reference`, which is one of them or -1.
     """
     z, ratio = np.empty(stop - start), np.empty(stop - start)
-
-    def score(own: slice) -> None:
-        first, last = start + own.start, start + own.stop
-        products = residual_products(moments, rows, first, last)
-        least_xx = least_yy = 0.0
-        if reference >= 0:
-            known = first <= reference < last
-            usual = (
-                products[:, reference - first :]
-                if known
-                else residual_products(moments, rows, reference, reference + 1)
-            )
-            share = tuning.AT_REST / (moments[0, reference] or np.nan)
-            least_xx, least_yy = share * usual[0, 0], share * usual[2, 0]
-        sums = (
-            products[0],
-            products[1],
-            products[2],
-            moments[0, first:last],
-            moments[-1, first:last],
-        )
-        _fisher(*sums, len(rows) + 1, least_xx, least_yy, z[own], ratio[own])
-
-    n_parts = len(rows) ** 2 * len(z) // _WORK_PER_THREAD
-    if n_parts < 2:
-        score(slice(0, len(z)))
-    else:
-        in_threads(score, even_slices(len(z), -(-len(z) // min(n_parts, n_threads()))))
+    products = residual_products(moments, rows, start, stop, left)
+    too_few = len(rows) + 1 + (left.n_given if left else 0)
+    least_xx = least_yy = 0.0
+    if reference >= 0:
+        share = tuning.AT_REST / (moments[0, reference] or np.nan)
+        least_xx, least_yy = (share * products[own, reference - start] for own in (0, 2))
+    sums = products[0], products[1], products[2], moments[0, start:stop], moments[-1, start:stop]
+    _fisher(*sums, too_few, least_xx, least_yy, z, ratio)
     return z, ratio
 
 

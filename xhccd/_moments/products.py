@@ -74,6 +74,10 @@ def add_moments(
     side = len(factors) // 2 * 2 + 2
     design, sums = lanes.slots(side * _BATCH), lanes.slots(side * side)
     design[:] = sums[:] = 0
+    if table.shape[2] == n_series == len(seating.patches) == 1:
+        # One series would fill one lane, so its time blocks are seated in place of patches.
+        seating = Seating.of(blocks, np.full(len(blocks), seating.root_area.max()))
+        blocks, table = np.zeros(1, np.intp), table.reshape(len(table), 1, -1)
     _add_blocks(planes, counts, *seating, _runs(blocks), starts, design, sums, table)
 
 

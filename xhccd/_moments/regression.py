@@ -11,6 +11,8 @@ Goodnight (1979), A tutorial on the SWEEP operator, The American Statistician 33
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xhccd._arrays import Floats, Indices
@@ -22,47 +24,90 @@ from xhccd._passes.lanes import each, get, if_above, load, minus_product, put, s
 _SINGULAR = 1e-10
 
 
-def residual_products(moments: Floats, rows: Indices, start: int, stop: int) -> Floats:
+class Remainder(NamedTuple):
+    """What some conditions leave of other terms."""
+
+    products: Floats
+    """Shape (entry, block), for the terms in the order of `rows`."""
+    rows: Indices
+    """Sorted."""
+    n_given: int
+
+
+def residual_products(
+    moments: Floats, rows: Indices, start: int, stop: int, left: Remainder | None = None
+) -> Floats:
     """The sums xx, xy and yy of the residuals, in columns `start` to `stop` of (entry, block).
 
-    `rows` are the conditions, the intercept among them, and then x and y. A sum of squares is
-    zero where the conditions determine its term.
+    `rows` are the conditions, the intercept among them, and then x and y. With what some
+    conditions have `left`, those are not among the rows, and `start` must be zero. A sum of squares
+    is zero where the conditions determine its term.
     """
-    return _regress(moments, rows, start, stop, 0)
+    return _regress(moments, rows, len(rows) - 2, start, stop, 3, left)[:, : stop - start]
+
+
+def remainder(moments: Floats, rows: Indices, n_given: int) -> Remainder:
+    """Regress the later rows on the first `n_given`."""
+    n_entries = (len(rows) - n_given) * (len(rows) - n_given + 1) // 2
+    products = _regress(moments, rows, n_given, 0, moments.shape[1], n_entries)
+    return Remainder(products, rows[n_given:], n_given)
 
 
 def slopes(moments: Floats, rows: Indices) -> Floats:
     """The slopes (x or y, condition, block) of the same regression."""
     k, n_blocks = len(rows) - 2, moments.shape[1]
-    return _regress(moments, rows, 0, n_blocks, 2 * k)[3:].reshape(2, k, n_blocks)
+    return _regress(moments, rows, k, 0, n_blocks, 3 + 2 * k)[3:, :n_blocks].reshape(2, k, n_blocks)
 
 
-def _regress(moments: Floats, rows: Indices, start: int, stop: int, n_slopes: int) -> Floats:
+def _regress(
+    moments: Floats,
+    rows: Indices,
+    n_given: int,
+    start: int,
+    stop: int,
+    n_found: int,
+    left: Remainder | None = None,
+) -> Floats:
     k, last, n_blocks = len(rows), max(rows.tolist()), moments.shape[1]
-    flat = lanes.readable(moments, (last * (last + 3) // 2) * n_blocks + stop)
-    found = np.empty((3 + n_slopes, lanes.padded(stop - start)))
-    _eliminate(
-        flat[start:], n_blocks, rows, np.empty(k * k, np.intp), lanes.slots(k * (k + 5) // 2), found
-    )
-    return found[:, : stop - start]
+    whole = lanes.readable(moments, (last * (last + 3) // 2) * n_blocks + stop), n_blocks, rows
+    source = whole
+    if left is not None:
+        width, own = left.products.shape[1], left.rows.searchsorted(rows)
+        source = left.products.ravel(), width, own
+    found, places = np.empty((n_found, lanes.padded(stop - start))), np.empty(k * k, np.intp)
+    _eliminate(*source, *whole, start, n_given, places, lanes.slots(k * (k + 5) // 2), found)
+    return found
 
 
 @kernel(in_place=True)
 def _eliminate(
-    moments: Floats, n_blocks: int, rows: Indices, places: Indices, work: Floats, found: Floats
+    source: Floats,
+    stride: int,
+    rows: Indices,
+    moments: Floats,
+    n_blocks: int,
+    term_rows: Indices,
+    start: int,
+    x: int,
+    places: Indices,
+    work: Floats,
+    found: Floats,
 ) -> None:
-    """Crout's order: each entry of the triangle is finished in one sum, and then left alone."""
-    k, width = len(rows), found.shape[1]
-    x, row_x, row_y = k - 2, (k - 2) * (k - 1) // 2, (k - 1) * k // 2
+    """Crout's order: each entry of the triangle is finished in one sum, and then left alone.
+
+    The `moments` tell what is rounding error in the `source`, which may be a remainder of them.
+    `found` gets the triangle from row `x` on, and then the slopes if it has room.
+    """
+    k, width, zero = len(rows), found.shape[1], each(0.0)
     # After the triangle, `work` holds the pivots' inverses, and one row divided by the pivots.
-    inverse, scaled = row_y + k, row_y + 2 * k
+    inverse = k * (k + 1) // 2
+    scaled = inverse + k
     for i in range(k):
         for j in range(i + 1):
             high = rows[i] if rows[i] > rows[j] else rows[j]
             entry = high * (high - 1) // 2 + rows[i] + rows[j]
-            places[i * (i + 1) // 2 + j] = entry * n_blocks
+            places[i * (i + 1) // 2 + j] = entry * stride + start
 
-    zero = each(0.0)
     for block in range(0, width, lanes.WIDTH):
         for j in range(k):
             row_j, n_pivots = j * (j + 1) // 2, j if j < x else x
@@ -70,21 +115,25 @@ def _eliminate(
                 put(work, scaled + p, times(get(work, row_j + p), get(work, inverse + p)))
             row_i = row_j
             for i in range(j, k):
-                rest = load(moments, places[np.uintp(row_i + j)] + block)
+                rest = load(source, places[np.uintp(row_i + j)] + block)
                 for p in range(n_pivots):
                     rest = minus_product(rest, get(work, row_i + p), get(work, scaled + p))
                 put(work, row_i + j, rest)
                 row_i += i + 1
-            pivot = get(work, row_j + j)
-            floor = times(each(_SINGULAR), load(moments, places[row_j + j] + block))
+            pivot, own = get(work, row_j + j), term_rows[j]
+            squares = load(moments, own * (own + 3) // 2 * n_blocks + start + block)
+            floor = times(each(_SINGULAR), squares)
             put(work, inverse + j, if_above(pivot, floor, lanes.reciprocal(pivot), zero))
-            if j >= x:
-                store(found, 2 * (j - x) * width + block, if_above(pivot, floor, pivot, zero))
-        store(found, width + block, get(work, row_y + x))
+            put(work, row_j + j, if_above(pivot, floor, pivot, zero))
+        entry = 0
+        for i in range(x, k):
+            for j in range(x, i + 1):
+                store(found, entry * width + block, get(work, i * (i + 1) // 2 + j))
+                entry += 1
 
-        for v in range(2 if len(found) > 3 else 0):
+        for v in range(2 if len(found) > entry else 0):
             for p in range(x - 1, -1, -1):
-                rest = get(work, (row_y if v else row_x) + p)
+                rest = get(work, (x + v) * (x + v + 1) // 2 + p)
                 for i in range(p + 1, x):
                     slope = load(found, (3 + v * x + i) * width + block)
                     rest = minus_product(rest, get(work, i * (i + 1) // 2 + p), slope)
