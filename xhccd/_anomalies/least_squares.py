@@ -71,6 +71,7 @@ def accumulate(planes: Floats, basis: Floats, rows: Floats) -> None:
 
 @kernel(in_place=True)
 def _add_steps(planes: Floats, basis: Floats, rows: Floats, columns: Indices, sums: Floats) -> None:
+    lanes.keep_loops()
     (n_steps, n_functions), n_columns, n_series = basis.shape, columns.shape[1], planes.shape[2]
     zero, any_number = each(0.0), each(-np.inf)
     for first in range(0, n_columns, lanes.WIDTH):

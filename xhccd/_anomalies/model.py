@@ -154,6 +154,7 @@ def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
 def _remove_curves(
     planes: Floats, basis: Floats, curves: Floats, columns: Indices, coefficients: Floats
 ) -> None:
+    lanes.keep_loops()
     (n_steps, n_functions), n_columns, n_series = basis.shape, columns.shape[1], planes.shape[2]
     for first in range(0, n_columns, lanes.WIDTH):
         places, own = lanes.group(columns, first), lanes.group(columns, n_columns + first)

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from xhccd._indicators.residuals import BlockValues
 from xhccd._indicators.smoothers import Smoother
+from xhccd._passes.pieces import even_slices
 
 # Strengths on either side of zero that the prior is fitted on, and how it is fitted.
 _GRID = 7
 _FIT_SAMPLES = 1500
 _FIT_ROUNDS = 25
+# Blocks that are weighed at once: with all strengths, they fit a common L2 cache.
+_BATCH = 4096
 # The prior's weakest link lies this many errors from zero; weaker ones look like noise.
 _RESOLVED = 2.5
 # Its strongest lies at this quantile of the scores, so that a few wild blocks do not stretch it.
@@ -72,22 +76,40 @@ def _posterior(
         min(_RESOLVED * float(np.median(error.flat[sample])), top / 2), _ABOVE_FLOOR * floor, 1e-4
     )
     grid = np.linspace(least, top, _GRID, dtype=np.float32)
-    centres = np.r_[0, grid, -grid].astype(np.float32)
-    widths = np.r_[floor / 2, np.full(2 * _GRID, (grid[1] - grid[0]) / 2)].astype(np.float32)
+    centres = np.r_[0, grid, -grid].astype(np.float32)[:, None]
+    # The variance about no link, and about each strength.
+    widths = np.square(np.array([[floor / 2], [(grid[1] - grid[0]) / 2]], np.float32))
 
-    variance = np.square(error).reshape(-1, 1) + np.square(widths) + np.float32(1e-8)
-    log_density = -np.square(score.reshape(-1, 1) - centres) / (2 * variance)
-    density = np.exp(log_density - log_density.max(axis=1, keepdims=True)) / np.sqrt(variance)
-    fitted, share = density[sample], weight.flat[sample] / weight.flat[sample].sum()
+    scores, errors = score.ravel(), np.square(error).ravel() + np.float32(1e-8)
+
+    def densities(own: Any) -> tuple[BlockValues, BlockValues]:
+        """Those of some blocks' scores, as (strength, block), and their inverse variance."""
+        precision = 1 / (errors[own] + widths)
+        logs = np.square(scores[own] - centres)
+        logs[0] *= precision[0] / -2
+        logs[1:] *= precision[1] / -2
+        density = np.exp(logs - logs.max(axis=0))
+        density[0] *= np.sqrt(precision[0] / precision[1])
+        return density, precision[1]
+
+    fitted, share = densities(sample)[0], weight.flat[sample] / weight.flat[sample].sum()
     prior = np.r_[0.5, np.full(2 * _GRID, 0.25 / _GRID)].astype(np.float32)
     for _ in range(_FIT_ROUNDS):
-        prior = prior * ((share / (fitted @ prior)) @ fitted) + np.float32(1e-5)
-    links = density[:, 1:] * prior[1:] + np.float32(1e-30)
-    total = links.sum(axis=1)
-    # Within its own step of the grid, a strength is drawn towards the score.
-    trust = np.square(widths[1:]) / variance[:, 1:]
-    sizes = np.abs(centres[1:] + trust * (score.reshape(-1, 1) - centres[1:]))
-    size = (links * sizes).sum(axis=1) / total
-    scatter = np.square(sizes - size[:, None]) + (1 - trust) * np.square(widths[1:])
-    found = total / (total + density[:, 0] * prior[0]), size, (links * scatter).sum(axis=1) / total
-    return tuple(values.reshape(score.shape) for values in found)
+        prior = prior * (fitted @ (share / (prior @ fitted))) + np.float32(1e-5)
+
+    found = np.empty((3, score.size), np.float32)
+    for own in even_slices(score.size, _BATCH):
+        density, precision = densities(own)
+        links = density[1:] * prior[1:, None] + np.float32(1e-30)
+        total = links.sum(axis=0)
+        # Within its own step of the grid, a strength is drawn towards the score.
+        trust = widths[1] * precision
+        sizes = np.abs((1 - trust) * centres[1:] + trust * scores[own])
+        size = np.einsum("sb,sb->b", links, sizes) / total
+        scatter = np.einsum("sb,sb->b", links, np.square(sizes - size)) / total
+        found[:, own] = (
+            total / (total + density[0] * prior[0]),
+            size,
+            scatter + (1 - trust) * widths[1],
+        )
+    return tuple(found.reshape(3, *score.shape))

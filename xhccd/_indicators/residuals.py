@@ -89,12 +89,17 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
     out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
     n_patches, size = slab.shape[2], slab[0].size
     flat = lanes.readable(slab, slab.size - size)
+    ones, needed = (
+        np.ones(slab.shape[1]),
+        {e for own in batch for e in entries(own).ravel().tolist()},
+    )
+    totals = {entry: ones @ slab[entry] for entry in needed}
 
     def add(number: int) -> None:
         terms = batch[number]
         rows, columns = np.tril_indices(len(terms))
         used = entries(terms)[rows, columns]
-        per_patch = np.array([slab[entry].sum(axis=0) for entry in used])
+        per_patch = np.array([totals[entry] for entry in used.tolist()])
         per_patch += _PRIOR_SAMPLES * len(terms) * per_sample[used, None]
         fit = slopes(per_patch, np.arange(len(terms)))
         # Each residual is a combination of the terms, so its products are linear in the moments.
@@ -117,6 +122,7 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
 @kernel(in_place=True)
 def _combine(slab: Floats, starts: Indices, factors: Floats, sums: Floats) -> None:
     """Three sums over some entries, with factors (sum, entry, patch)."""
+    lanes.keep_loops()
     size, row = sums.shape[1], factors.shape[2]
     plane = len(starts) * row
     for block in range(0, size, lanes.WIDTH):

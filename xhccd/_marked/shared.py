@@ -17,8 +17,8 @@ from xhccd._moments.regression import Remainder, remainder
 
 # A dozen pasts of six variables, on the largest scales.
 _KEPT_BYTES = 2**27
-# With fewer blocks, the bookkeeping costs more than it saves.
-_FEWEST_BLOCKS = 1000
+# Blocks times the square of their terms, below which the bookkeeping costs more than it saves.
+_LEAST_WORK = 100_000
 
 
 class SharedPasts:
@@ -34,7 +34,7 @@ class SharedPasts:
 
     def split(self, rows: Indices) -> tuple[Indices, Remainder | None]:
         """The rows with the past first, or only the others and what the past leaves of them."""
-        if self._moments.shape[1] < _FEWEST_BLOCKS:
+        if len(rows) ** 2 * self._moments.shape[1] < _LEAST_WORK:
             return rows, None
         *given, x, y = rows.tolist()
         past = [row for row in given if row not in self._now]

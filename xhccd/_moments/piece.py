@@ -150,7 +150,8 @@ def _channels(
         strip = reader.read(where.series[()][batch], window)
         where.model.standardise(strip, where.series[()][batch], clock)
         return strip
-    channels = np.empty((len(clock), batch.stop - batch.start, len(terms.channels)))
+    planes = np.empty((len(terms.channels), len(clock), batch.stop - batch.start))
+    channels = planes.transpose(1, 2, 0)
     for offset, series in where.series.items():
         own = {
             place: channel
@@ -161,14 +162,20 @@ def _channels(
         strip[:, series[batch] < 0] = np.nan
         if any(channel.at_rest for channel in own.values()):
             resting = where.model.at_rest(strip, series[batch]).astype(np.float64)
-        if any(channel.of_values for channel in own.values()):
-            in_units = strip.copy(), usual_values(where.model, series[batch], clock)[0]
+        in_units = {
+            v: (
+                strip[..., v].copy(),
+                usual_values(where.model, series[batch], clock, [v])[0][..., 0],
+            )
+            for v in {channel.variable for channel in own.values() if channel.of_values}
+        }
         where.model.standardise(strip, series[batch], clock)
         for place, channel in own.items():
-            read = in_units if channel.of_values else (resting if channel.at_rest else strip,)
-            values = [each[..., channel.variable] for each in read]
+            plain = (resting if channel.at_rest else strip)[..., channel.variable]
+            values = in_units[channel.variable] if channel.of_values else (plain,)
             channels[..., place] = channel.curve(*values) if channel.curve else values[0]
-            channels[..., place][np.isnan(strip[..., channel.variable])] = np.nan
+            if channel.curve or channel.at_rest:
+                channels[..., place][np.isnan(strip[..., channel.variable])] = np.nan
     return channels
 
 

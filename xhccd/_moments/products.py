@@ -106,6 +106,7 @@ def _add_blocks(
 
     `design` and `sums` are scratch, with the intercept and the terms padded to an even number.
     """
+    lanes.keep_loops()
     n_terms, n_seats, n_series = len(starts), series.shape[1], planes.shape[2]
     side, zero = n_terms // 2 * 2 + 2, each(0.0)
     for group in range(len(series)):

@@ -98,6 +98,7 @@ def _eliminate(
     The `moments` tell what is rounding error in the `source`, which may be a remainder of them.
     `found` gets the triangle from row `x` on, and then the slopes if it has room.
     """
+    lanes.keep_loops()
     k, width, zero = len(rows), found.shape[1], each(0.0)
     # After the triangle, `work` holds the pivots' inverses, and one row divided by the pivots.
     inverse = k * (k + 1) // 2

@@ -73,6 +73,16 @@ def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.inttoptr(line, _VECTOR.as_pointer()), [arguments[1]])
 
 
+@intrinsic
+def keep_loops(_: Any) -> _Code:
+    """Have the calling kernel's loops left as they are. Unrolling short ones only costs time."""
+
+    def code(context: Any, builder: Any, *call: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.void(), code
+
+
 def _prefetch(builder: Any, place: Any) -> None:
     byte = ir.IntType(8).as_pointer()
     kind = ir.FunctionType(ir.VoidType(), [byte, _INT, _INT, _INT])

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from xhccd._arrays import Floats
+from xhccd._passes.interpolation import interpolate
 
 # With the most knots, a broken line leaves 1% of the variance of a step.
 _KNOTS = (8, 64)
@@ -41,7 +42,7 @@ class Curve:
     """Of the usual value, for a curve of values: what the cycles alone make of the curve."""
 
     def __call__(self, values: Floats, usual: Floats | None = None) -> Floats:
-        found = np.interp(values, self.knots, self.heights)
+        found = interpolate(values, self.knots, self.heights)
         return found if self.baseline is None or usual is None else found - self.baseline(usual)
 
 
@@ -85,11 +86,12 @@ def hats(values: Floats, knots: Floats, times: Floats | float = 1.0) -> Any:
     """A sparse matrix (knot, case) that turns heights into the broken line, times a factor."""
     from scipy import sparse
 
-    left = np.clip(knots.searchsorted(values) - 1, 0, len(knots) - 2)
-    share = np.clip((values - knots[left]) / np.diff(knots)[left], 0, 1)
+    position = interpolate(values, knots, np.arange(len(knots), dtype=float))
+    left = np.minimum(position.astype(np.int32), len(knots) - 2)
+    share = position - left
     weights = np.column_stack([(1 - share) * times, share * times]).ravel()
     places = np.column_stack([left, left + 1]).ravel()
-    starts = np.arange(0, len(weights) + 1, 2)
+    starts = np.arange(0, len(weights) + 1, 2, dtype=np.int32)
     return sparse.csc_array((weights, places, starts), shape=(len(knots), len(values)))
 
 
