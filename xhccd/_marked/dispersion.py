@@ -116,11 +116,8 @@ def _dispersions(
                     e[r] = (whole - z[r]) * scale[r] if scored else 0.0
                 e[c + last] = np.sqrt(own) if scored else 0.0
                 if scored:
-                    total, mean, square = (
-                        total + own,
-                        mean + own * whole,
-                        square + own * whole * whole,
-                    )
+                    total, mean = total + own, mean + own * whole
+                    square += own * whole * whole
                     lifted, n_blocks = lifted + lift, n_blocks + 1
         if n_blocks < 2:
             continue
@@ -151,19 +148,17 @@ def _dispersions(
                     trace_of_square += product * product * (1 if r == s else 2)
             # The unbiased estimate of the trace of the squared covariance, from a Wishart matrix.
             unbiased = dof * dof / ((dof - 1) * (dof + 2)) * (trace_of_square - trace * trace / dof)
-            unbiased = max(unbiased, trace * trace / n_patches * dof / (dof + 2))
+            least = trace * trace / n_patches * dof / (dof + 2)
+            unbiased = least if least > unbiased else unbiased
             expected += trace
             squares += unbiased
             uncertainty += unbiased / dof
 
         squared, noise = expected * expected - 2 * uncertainty, inflation[level] * expected / total
-        observed = max(square / total - mean * mean / (total * total), 0.0)
-        real = max(1 - noise / observed, 0.0)
-        out[0, level], out[1, level], out[2, level] = (
-            observed / noise,
-            noise,
-            observed * real * real,
-        )
-        out[3, level] = (mean + lifted) / total
-        out[4, level] = min(max(squared / squares, 1.0), n_blocks - 1)
-        out[5, level] = max(squared / uncertainty, 1.0)
+        spread = square / total - mean * mean / (total * total)
+        observed, real = spread * (spread > 0), 1 - noise / spread if spread > noise else 0.0
+        out[0, level], out[1, level] = observed / noise, noise
+        out[2, level], out[3, level] = observed * real * real, (mean + lifted) / total
+        between, within = squared / squares, squared / uncertainty
+        out[4, level] = 1.0 if between < 1 else n_blocks - 1 if between > n_blocks - 1 else between
+        out[5, level] = 1.0 if within < 1 else within

@@ -134,7 +134,7 @@ class Surroundings:
                 _add_taps(
                     self.values[variable],
                     halo - lag,
-                    self.plane,
+                    *self.plane,
                     series,
                     lag * moves,
                     times,
@@ -170,7 +170,8 @@ def _moves(flow: Flow | None, steps: Indices, places: Indices) -> tuple[Floats, 
 def _add_taps(
     values: NDArray[np.float32],
     first: int,
-    plane: tuple[int, int],
+    height: int,
+    width: int,
     series: Indices,
     moves: Floats,
     times: Indices,
@@ -183,30 +184,32 @@ def _add_taps(
     lost: NDArray[np.float32],
 ) -> None:
     """Add taps of values (series, step), read from step `first` on, to sums (target, step)."""
-    (height, width), radius = plane, len(likeness) // 2
+    radius, n_steps = len(likeness) // 2, len(times)
     for s in range(len(series)):
-        own, stop = series[s], 0
+        own, start = series[s], 0
         row, column = own // width % height, own % width
-        while stop < len(times):
-            start = stop
+        for stop in range(1, n_steps + 1):
+            if stop < n_steps and times[stop] == times[start]:
+                continue
             up, along = -moves[times[start], patches[s], 0], -moves[times[start], patches[s], 1]
-            while stop < len(times) and times[stop] == times[start]:
-                stop += 1
-            low, left = math.floor(up), math.floor(along)
-            centre = values[own, first + start : first + stop]
-            into, losses = total[s, start:stop], lost[s, start:stop]
             for corner in range(4):
-                i, j = low + corner // 2, left + corner % 2
+                i, j = math.floor(up) + (corner >> 1), math.floor(along) + (corner & 1)
                 share = (1 - abs(up - i)) * (1 - abs(along - j))
-                for tap in range(len(offsets) if share > 0 else 0):
-                    di = min(max(i + offsets[tap, 0], -radius), radius)
-                    dj = min(max(j + offsets[tap, 1], -radius), radius)
-                    inside = 0 <= row + di < height and 0 <= column + dj < width
-                    there = values[own + (di * width + dj if inside else 0), first + start :]
+                for tap in range(len(offsets) * (share > 0)):
+                    # Clipped to the radius, without the calls that would take long to compile.
+                    far_i, far_j = i + offsets[tap, 0], j + offsets[tap, 1]
+                    di = (abs(far_i + radius) - abs(far_i - radius)) >> 1
+                    dj = (abs(far_j + radius) - abs(far_j - radius)) >> 1
+                    inside = (row + di >= 0) & (row + di < height)
+                    inside &= (column + dj >= 0) & (column + dj < width)
+                    there = np.uintp(own + (di * width + dj) * inside)
                     like = np.float32(likeness[radius + di, radius + dj])
                     weight = np.float32(share * weights[tap])
                     stake = np.float32(share * stakes[tap] * (1 - like * like))
-                    for t in range(stop - start):
-                        known = inside & (there[t] == there[t])
-                        into[t] += weight * (there[t] if known else like * centre[t])
-                        losses[t] += np.float32(0) if known else stake
+                    for t in range(np.uintp(start), np.uintp(stop)):
+                        step = np.uintp(first) + t
+                        value, guess = values[there, step], like * values[own, step]
+                        known = inside & (value == value)
+                        total[s, t] += weight * (value if known else guess)
+                        lost[s, t] += stake * np.float32(not known)
+            start = stop
