@@ -96,7 +96,7 @@ def scan(
     """Fit the basis to the arrays' values, or to their scores if a ranking is given."""
     kinds = [a.dtype if a.dtype.kind == "f" and not ranking else np.float64 for a in arrays]
     precision = np.array([np.finfo(kind).eps for kind in kinds], np.float64)
-    reach = np.maximum(basis.max(axis=0), -basis.min(axis=0))
+    reach = np.array([np.abs(function).max() for function in basis.T])
     declared = Pass(
         partial(_visit, len(arrays)),
         per_box(chunking, _join, partial(_finish, precision, reach)),

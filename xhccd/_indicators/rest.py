@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+import scipy  # Loads ndimage when it is first used, which few data need.
 
 from xhccd._arrays import Bools, Floats, Indices
 from xhccd._blocks import Partition
@@ -34,12 +34,14 @@ def blocks_at_rest(
         mostly = (own >= _SHARE[rest] * weight) & (weight > 0)
         if rest is Rest.LONG:
             length = math.ceil(LONG_REST * table.shape[1] / len(partition.time_blocks))
-            spells = ndimage.binary_opening(mostly | (weight == 0), np.ones((length, 1), bool))
+            spells = scipy.ndimage.binary_opening(
+                mostly | (weight == 0), np.ones((length, 1), bool)
+            )
             mostly &= spells
         at_rest |= mostly
     if Rest.NIGHTLY in ends.values() and (tested := weight.any(axis=1)).any():
         # A block whose samples all lack their lags is taken to be like the nearest one in time.
-        at_rest = at_rest[ndimage.distance_transform_edt(~tested, return_indices=True)[1][0]]
+        at_rest = at_rest[scipy.ndimage.distance_transform_edt(~tested, return_indices=True)[1][0]]
     return (at_rest, Rest.NIGHTLY in ends.values()) if at_rest.any() else None
 
 

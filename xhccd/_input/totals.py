@@ -81,7 +81,7 @@ def find_total(name: str, attrs: Mapping[Any, Any], changes: Changes, steps: Ste
     words = f"{described} {attrs.get('GRIB_stepType')} {attrs.get('cell_methods')}"
     hinted = matches(_NAMES, name) or _WORDS.search(words) is not None
     never = np.zeros(len(steps), bool)
-    rises, falls = change[change > 0], -change[change < 0]
+    rises, falls = change.compress(change > 0), -change.compress(change < 0)
     only_grows = falls.sum() < _NOISE * rises.sum()
     if not only_grows and (periodic := _periodic(changes, change, steps, hinted)):
         return periodic
@@ -89,9 +89,9 @@ def find_total(name: str, attrs: Mapping[Any, Any], changes: Changes, steps: Ste
         return None
     largest_fall = rises.mean() / 10
     fell = change < -largest_fall
-    emptied = np.abs(changes.after[fell]) < np.abs(changes.before[fell]) / 2
     seldom = len(falls) < _MOST_FALLS * (len(rises) + len(falls))
-    restarts = seldom and fell.any() and emptied.mean() > 0.9
+    emptied = np.abs(changes.after) < np.abs(changes.before) / 2
+    restarts = seldom and fell.any() and emptied[fell].mean() > 0.9
     if hinted and (only_grows or restarts):
         since = "its last restart" if fell.any() else "the start of the run"
         return Total(since, never, np.copysign(largest_fall, changes.after.sum()))

@@ -52,7 +52,7 @@ def find_units(specimen: Specimen) -> tuple[Change | None, list[int], list[str]]
     """Bring a variable whose scale jumps back to one scale. Also give the steps of the jumps."""
     values, steps = specimen.values, specimen.fields.steps
     size = max(_SCALE_STEPS, -(-len(steps) // _SCALE_BINS))
-    changes = np.abs(np.diff(values))
+    changes = _changes(values)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(_bin_means(changes, changes > 0, size))
         logs = np.nansum(logs, axis=1) / np.isfinite(logs).sum(axis=1)
@@ -146,13 +146,22 @@ def after(n_steps: int, breaks: list[int]) -> Floats:
     return (np.arange(n_steps) >= np.array(breaks)[:, None]).astype(float)
 
 
+def _changes(values: Floats) -> Floats:
+    changes = np.diff(values)
+    return np.abs(changes, out=changes)
+
+
 def _leaps(values: Floats, known: list[int]) -> list[_Jump]:
     """Jumps that dwarf all other changes. They bend the fit so much that `_jumps` misses them."""
-    changes = np.abs(np.diff(values))
-    present = ~np.isnan(changes)
-    sizes = np.where(present, changes, 0).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    changes = _changes(values)
+    if (missing := np.isnan(changes)).any():
+        sizes = np.nansum(changes, axis=1) / np.maximum((~missing).sum(axis=1), 1)
+    else:
+        sizes = changes.mean(axis=1) if changes.shape[1] > 1 else changes[:, 0]
     reach, found = _WINDOWS[0], dict[int, Bools]()
     for v, own in enumerate(sizes):
+        if not own.max() > _DWARFS * np.partition(own, -_MAX_UNITS - 1)[-_MAX_UNITS - 1]:
+            continue
         largest = np.argpartition(-own, range(_MAX_UNITS + 1))[: _MAX_UNITS + 1]
         for step in (1 + largest[own[largest] > _DWARFS * own[largest[-1]]]).tolist():
             if not reach <= step <= len(own) - reach or any(abs(step - k) <= reach for k in known):

@@ -168,8 +168,9 @@ class Specimen:
         one, two = self.persistence[..., None, None]
         second = np.clip((two - one**2) / (1 - one**2), -0.99, 0.99)
         values, found = self.filled, np.zeros(self.filled.shape)
-        found[..., 2:] = values[..., 2:] - one * (1 - second) * values[..., 1:-1]
-        found[..., 2:] -= second * values[..., :-2]
+        for own, into, a, b in zip(values, found[..., 2:], one * (1 - second), second, strict=True):
+            np.subtract(own[:, 2:], a * own[:, 1:-1], out=into)
+            into -= b * own[:, :-2]
         found *= self.innovates
         squares = np.einsum("vst,vst->vs", found, found)
         found *= np.sqrt(self.innovates.sum(axis=-1) / np.maximum(squares, 1e-300))[..., None]

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import special
 
 from xhccd._arrays import Floats
 from xhccd._marked.paper.hyperparameters import MIN_BLOCKS, QUANTILE
@@ -99,6 +99,8 @@ def _sharpest_beta(start: float, n_blocks: int, n_draws: int | None, alpha: floa
 
     def excess(beta: float) -> float:
         return _tails(n_blocks, n_draws, beta)[rare[0]] - level
+
+    from scipy import optimize
 
     return float(optimize.brentq(excess, start, _JUST_BELOW))
 
