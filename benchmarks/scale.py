@@ -172,11 +172,12 @@ def workers(run: Run) -> None:
     """A dask.distributed cluster of one worker, and of two, on a job of about a minute."""
     from distributed import Client, LocalCluster
 
-    ds = lazy_fields(0.2 if run.quick else 5, ONE_DEGREE)
+    ds = lazy_fields(0.2 if run.quick else 7, ONE_DEGREE)
     title = f"LocalCluster, one thread per worker: {_describe(ds)}"
     print_header(title, "Workers", "Seconds", "Speed-up", "Warnings of a large graph")
-    times = []
-    for n in (1, 2):
+    times, large = {1: 0.0, 2: 0.0}, {1: 0, 2: 0}
+    # In this order, a steady drift of the machine's speed cancels.
+    for n in (1, 2, 2, 1):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
         with (
             LocalCluster(n_workers=n, **options) as cluster,
@@ -188,9 +189,10 @@ def workers(run: Run) -> None:
             _load_kernels()
             start = time.perf_counter()
             discover(ds)
-            times.append(time.perf_counter() - start)
-        large = sum("large graph" in str(each.message) for each in caught)
-        print_row(n, f"{times[-1]:.1f}", _times(times[0] / times[-1]), large)
+            times[n] += (time.perf_counter() - start) / 2
+        large[n] += sum("large graph" in str(each.message) for each in caught)
+    for n, seconds in times.items():
+        print_row(n, f"{seconds:.1f}", _times(times[1] / seconds), large[n])
 
 
 def _load_kernels() -> None:

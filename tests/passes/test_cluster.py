@@ -104,3 +104,33 @@ def test_workers_may_die_during_a_pass_and_after_it(client, tmp_path):
     table = table_of(split(fields, partial(die_once, "reading")), BLOCKS, PATCHES, 2, sizes=REMOTE)
     np.testing.assert_allclose(table.map_patches(partial(die_once, "scoring")), expected, atol=1e-7)
     assert {path.name for path in tmp_path.iterdir()} == {"reading", "scoring"}
+
+
+def test_a_piece_reads_all_its_variables_on_one_worker_and_each_chunk_once(client, tmp_path):
+    def note(block, block_id=None):
+        with open(tmp_path / "-".join(map(str, block_id)), "a") as log:
+            log.write(f"{os.getpid()}\n")
+        return block
+
+    rng = np.random.default_rng(0)
+    arrays = tuple(rng.normal(size=(3, 2, 150, 4, 5)))
+    fields = replace(awkward_fields(), arrays=arrays)
+    table_of(split(fields, note), BLOCKS, PATCHES, 2, sizes=Sizes(small_piece=1))
+    for path in tmp_path.iterdir():
+        passes = np.reshape(path.read_text().split(), (2, len(arrays)))
+        assert (passes == passes[:, :1]).all()
+    assert len(list(tmp_path.iterdir())) > 4
+
+
+@pytest.mark.parametrize("held", ["persisted", "scattered", "shared"])
+def test_chunks_may_rest_on_what_the_cluster_holds(client, held):
+    fields = awkward_fields()
+    arrays = split(fields).arrays
+    if held == "persisted":
+        arrays = [1 * array for array in client.persist(list(arrays))]
+    else:
+        zero = client.scatter(np.zeros(1)) if held == "scattered" else dask.delayed(np.zeros)(1)
+        arrays = [a.map_blocks(np.add, zero, meta=a._meta).astype(a.dtype) for a in arrays]
+    table = table_of(replace(fields, arrays=tuple(arrays)), BLOCKS, PATCHES, 2)
+    expected = sums_of(table_of(fields, BLOCKS, PATCHES, 2))
+    np.testing.assert_allclose(sums_of(table), expected, atol=1e-7)

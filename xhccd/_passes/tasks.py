@@ -16,7 +16,7 @@ from dask.callbacks import Callback
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 
-from xhccd._passes.cluster import client_of, send_ahead
+from xhccd._passes.cluster import client_of, read_in_one_place, send_ahead
 from xhccd._passes.memory import Releaser
 from xhccd._passes.pieces import Box, Chunking, cut, is_lazy
 from xhccd._passes.progress import progress_bar
@@ -43,6 +43,7 @@ class TaskGraph:
         self._client = client_of(lazy)
         self._pieces: list[Key] = []
         self._constants: list[Key] = []
+        self._reads: dict[tuple[tuple[int, ...], int], Key] = {}
 
     def add(self, name: str, function: Callable[..., Any], *inputs: Any) -> Key:
         """Add a task whose arguments are the results of other tasks, or lists of them."""
@@ -64,8 +65,15 @@ class TaskGraph:
         self._tasks[key] = node
         return key
 
-    def chunks(self, box: Box, span: int) -> list[Key]:
-        """The key of each array's part in one piece."""
+    def chunks(self, box: Box, span: int) -> Key | list[Key]:
+        """Stands for the list of each array's part in one piece."""
+        if self._client is None:
+            return self._parts(box, span)
+        if (box.position, span) not in self._reads:
+            self._reads[box.position, span] = self.add("read", list, self._parts(box, span))
+        return self._reads[box.position, span]
+
+    def _parts(self, box: Box, span: int) -> list[Key]:
         position = (box.position[0], span, *box.position[1:])
         return [
             (array.name, *(i if n > 1 else 0 for i, n in zip(position, array.shape, strict=True)))
@@ -97,7 +105,8 @@ class TaskGraph:
 
         # A future of a piece would pin its result in memory; that of a receipt pins nothing.
         receipts = [self.add("receipt", _discard, key) for key in self._pieces] if title else []
-        tasks, _ = dask.optimization.cull(self._tasks, keys + receipts)
+        tasks, needs = dask.optimization.cull(self._tasks, keys + receipts)
+        read_in_one_place(tasks, needs, [key for key in self._reads.values() if key in tasks])
         tasks |= send_ahead(self._client, {k: tasks[k] for k in self._constants if k in tasks})
         futures = self._get(tasks, keys + receipts, sync=False)
         try:
