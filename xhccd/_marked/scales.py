@@ -14,7 +14,6 @@ from xhccd._blocks import BlockLabelling, Partition
 from xhccd._blocks.partition import MIN_PARTS
 from xhccd._marked import tuning
 from xhccd._moments import MomentTable
-from xhccd._passes.threads import in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +113,7 @@ def build_scales(table: MomentTable, partition: Partition) -> Scales:
     )
     starts = np.cumsum([0, *(level.size for level in levels)])
     moments = np.empty((table.shape[0], starts[-1]))
-
-    def leave_out(place: int) -> None:
-        level, own = levels[place], sums[place]
+    for place, (level, own) in enumerate(zip(levels, sums, strict=True)):
         columns = moments[:, starts[place] : starts[place + 1]].reshape(-1, *level.shape)
         # The last parts may be missing.
         n_time, per_block = level.shape[0], max(level.n_parts, 1)
@@ -125,8 +122,6 @@ def build_scales(table: MomentTable, partition: Partition) -> Scales:
         own = own.reshape(len(own), n_time, per_block, -1)
         columns[:, :, -1] = whole = np.einsum("etpc->etc", own)
         np.subtract(whole[:, :, None], own[:, :, : level.n_parts], out=columns[:, :, :-1])
-
-    in_threads(leave_out, range(len(levels)), values=moments.size)
     return Scales(tuple(levels), starts, moments, parts, partition)
 
 
