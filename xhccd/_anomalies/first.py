@@ -94,7 +94,7 @@ class FirstPass:
         """The raw values (step, series, variable) of a brick."""
         for kept, values in self.found.bricks.items():
             if kept.holds(brick):
-                return values[:, kept.series.searchsorted(brick.series)]
+                return values.take(kept.series.searchsorted(brick.series), axis=1)
         return read_brick(brick, self.fields.arrays, self.chunking, self.reading.title("Probe"))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse, spatial
+from scipy import sparse
 
 from xhccd._arrays import Floats, Labels
 from xhccd._blocks.partition import block_centres
@@ -94,7 +94,9 @@ def _weights(points: Floats) -> Any:
         return inside * inside * inside
 
     if len(points) <= _DENSE:
-        return of(spatial.distance.cdist(points, points, "sqeuclidean"))
+        return of(np.add.reduce([np.square(axis[:, None] - axis) for axis in points.T]))
+    from scipy import spatial
+
     tree = spatial.KDTree(points)
     near = tree.sparse_distance_matrix(tree, 1, output_type="ndarray")
     return sparse.csr_array((of(near["v"] ** 2), (near["i"], near["j"])))

@@ -17,6 +17,8 @@ from xhccd._passes.threads import in_threads
 _TRIALS = 60
 # Inverse weights that are kept: those of all smoothers that are tried, but on the largest tables.
 _KEPT_BYTES = 2**25
+# Of sums in single precision.
+_ROUNDING = 1e-4
 # A more complex picture must explain this much more of the change, and surely so.
 _WORTHWHILE = 0.1
 _SURE = 2.0
@@ -31,6 +33,11 @@ class Weights:
         self.weight = weight
         self._across: dict[tuple[SmoothingAxis | None, int], BlockValues] = {}
         self._inverses: dict[Smoother, BlockValues] = {}
+        times, patches = weight.sum(axis=1, keepdims=True), weight.sum(axis=0, keepdims=True)
+        patches /= max(patches.sum(), 1e-30)
+        # Without holes in the data, time and space can be smoothed each by itself.
+        is_product = (np.abs(times * patches - weight) <= _ROUNDING * weight).all()
+        self._factors = (times, patches) if is_product else None
 
     def across(self, smoother: Smoother) -> BlockValues:
         if (key := (smoother.space, smoother.space_width)) not in self._across:
@@ -39,6 +46,11 @@ class Weights:
 
     def inverse(self, smoother: Smoother) -> BlockValues:
         """Zero where the other times have no weight."""
+        if self._factors and smoother.time and smoother.space:
+            times, patches = self._factors
+            others = smoother.time.kernel(smoother.time_width).held_out_weight(times)
+            around = smoother.across(patches)
+            return mean_of(np.ones_like(others), others) * mean_of(np.ones_like(around), around)
         if (inverse := self._inverses.get(smoother)) is None:
             weight = self.across(smoother)
             if smoother.time is None:

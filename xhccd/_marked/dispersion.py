@@ -12,6 +12,7 @@ Computing 9, 3-8. Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -114,7 +115,7 @@ def _dispersions(
                 scored = own > 0 and lift == lift
                 for r in range(c, c + last, n_patches):
                     e[r] = (whole - z[r]) * scale[r] if scored else 0.0
-                e[c + last] = np.sqrt(own) if scored else 0.0
+                e[c + last] = math.sqrt(own) if scored else 0.0
                 if scored:
                     total, mean = total + own, mean + own * whole
                     square += own * whole * whole
@@ -130,7 +131,7 @@ def _dispersions(
             if share == 0:
                 continue
             # Part of the noise that the patches have in common is absorbed by the overall mean.
-            absorbed, dof = (1 - np.sqrt(abs(1 - share / total))) / share, -1.0
+            absorbed, dof = (1 - math.sqrt(abs(1 - share / total))) / share, -1.0
             for r in range(first, first + last, n_patches):
                 common = used = 0.0
                 for c in range(n_patches):

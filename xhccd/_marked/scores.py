@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from xhccd._arrays import Floats, Indices
@@ -52,7 +54,7 @@ def _fisher(
     ratio: Floats,
 ) -> None:
     for b in range(len(z)):
-        r = xy[b] / np.sqrt(xx[b] * yy[b])
+        r = xy[b] / math.sqrt(xx[b] * yy[b])
         r = _MAX_CORRELATION if r > _MAX_CORRELATION else r
         r = -_MAX_CORRELATION if r < -_MAX_CORRELATION else r
         varies = (xx[b] > least_xx * weight[b]) & (yy[b] > least_yy * weight[b])
@@ -60,4 +62,4 @@ def _fisher(
         ratio[b] = xx[b] / yy[b]
     # Apart, since a call would keep the loop above from being vectorised.
     for b in range(len(z)):
-        z[b] = np.log(z[b]) / 2
+        z[b] = math.log(z[b]) / 2

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, spatial, special
+from scipy import fft, special
 
 from xhccd._arrays import Floats
 from xhccd._blocks.partition import block_centres
@@ -76,6 +76,8 @@ class MapErrors:
         scored = np.flatnonzero(information)
         at_most, at_least = score.copy(), score.copy()
         if cut is not None and cut.position is not None and len(scored) > tuning.FEW_BLOCKS:
+            from scipy import spatial
+
             centres = block_centres(cut.position, cut.labels)[scored]
             _, near = spatial.KDTree(centres).query(centres, k=range(2, tuning.NEIGHBOURS + 2))
             around = np.sort(score[scored][near], axis=1)

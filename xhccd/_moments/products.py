@@ -14,8 +14,8 @@ from xhccd._passes.strips import as_planes
 
 # Samples that each lane multiplies at once: with 16 terms they fill a 32 kB L1 cache.
 _BATCH = 32
-# Adding a lane's sums to the table costs about as much as one more series in it.
-_LANE_COST = 1
+# Adding a lane's sums to the table costs about as much as so many more series in it.
+_LANE_COST = 3
 
 
 class Seating(NamedTuple):

@@ -23,11 +23,11 @@ from xhccd._passes.pieces import TIME, even_slices
 
 # netCDF's default fill value is 9.97e36, and files often fail to declare it.
 FILL_THRESHOLD = 9e36
-# Values in a strip: 1 MB, the size of a common L2 cache.
-STRIP_VALUES = 2**17
+# Values in a strip: 2 MB stay in a cache, and with fewer the calls' overhead shows (measured).
+STRIP_VALUES = 2**18
 # Steps in a strip of a grid. Long rows are read from memory two or three times faster than short
 # ones (measured), but with fewer steps the lags' halo and each series' set-up take over.
-STRIP_STEPS = 48
+STRIP_STEPS = 96
 # Bits of the flags of a `StripReader`.
 HAS_FILL, HAS_INFINITY = 1, 2
 

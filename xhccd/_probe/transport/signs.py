@@ -16,6 +16,7 @@ from xhccd._input.fields import Fields
 from xhccd._moments.stencils import plane_of
 from xhccd._passes.bricks import Brick
 from xhccd._passes.pieces import Box, full_shape
+from xhccd._passes.strips import as_planes
 from xhccd._passes.subsample import spread_evenly
 from xhccd._probe.transport.windows import Singles, neighbours, run_starts, scattered, t_ratio
 
@@ -134,7 +135,7 @@ def _sites(fields: Fields, radius: int) -> Indices:
 
 def _anomalies(first: FirstPass, anomalies: Anomalies, brick: Brick) -> Singles:
     """Shape (step, series, variable), with one more series of NaN."""
-    values = np.array(first.read(brick), order="C")
+    values = np.array(as_planes(first.read(brick)), order="C").transpose(1, 2, 0)
     members, _, *space = full_shape(first.fields)
     everything = Box((), tuple(slice(0, n) for n in (members, *space)))
     clock, phases = anomalies.clock, anomalies.clock.phases
