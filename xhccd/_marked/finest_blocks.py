@@ -16,7 +16,9 @@ from xhccd._marked import tuning
 from xhccd._marked.scores import block_scores
 from xhccd._moments import MomentTable
 from xhccd._moments.terms import entries
+from xhccd._passes import lanes
 from xhccd._passes.compile import kernel
+from xhccd._passes.lanes import get, put
 
 
 def finest_block_mean(
@@ -32,19 +34,21 @@ def finest_block_mean(
 
 
 def _sums(rows: Labels, lengths: Floats, slab: Floats, where: NDArray[np.bool_]) -> Floats:
-    used = entries(rows)[np.tril_indices(len(rows))]
+    used = np.append(entries(rows)[np.tri(len(rows), dtype=bool)], len(slab) - 1)
     run = np.empty(where.shape, np.intp)
     _number_runs(lengths, np.ascontiguousarray(where), run)
-    chosen = np.flatnonzero(run >= 0)
-    places = run.ravel()[chosen] * slab.shape[2] + chosen % slab.shape[2]
-    runs = np.zeros((len(used) + 1, run.max(initial=0) + 1, slab.shape[2]))
-    used = np.append(used, len(slab) - 1)
-    _add_up(slab.reshape(len(slab), -1), used, chosen, places, runs.reshape(len(runs), -1))
-    z = block_scores(runs.reshape(len(runs), -1), np.arange(len(rows)), 0, runs[0].size, -1)[0]
-    scored = np.isfinite(z).reshape(runs[0].shape)
-    weight = runs[0] * scored
-    correlation = np.tanh(np.where(scored, z.reshape(scored.shape), 0))
-    return np.array([weight * correlation, weight]).sum(axis=1)
+    # Only the runs that there are get a column: most patches have few, or none.
+    counts, chosen = run.max(axis=0) + 1, np.flatnonzero(run >= 0)
+    places = (run + (np.cumsum(counts) - counts)).take(chosen)
+    starts = lanes.in_groups(used) * where.size
+    runs = np.empty((len(starts), counts.sum()))
+    _add_up(slab, starts, chosen, places, lanes.slots(runs.shape[1]), runs)
+    r = np.tanh(block_scores(runs[: len(used)], np.arange(len(rows)), 0, runs.shape[1])[0])
+    scored = np.flatnonzero(np.isfinite(r))
+    patches, weight = np.repeat(np.arange(len(counts)), counts)[scored], runs[0, scored]
+    return np.array(
+        [np.bincount(patches, own, len(counts)) for own in (weight * r[scored], weight)]
+    )
 
 
 @kernel(in_place=True)
@@ -63,8 +67,17 @@ def _number_runs(lengths: Floats, where: NDArray[np.bool_], run: Labels) -> None
 
 
 @kernel(in_place=True)
-def _add_up(source: Floats, used: Labels, chosen: Labels, places: Labels, sums: Floats) -> None:
-    for i in range(len(used)):
-        entry = np.uintp(used[i])
+def _add_up(
+    slab: Floats, starts: Labels, chosen: Labels, places: Labels, work: Floats, sums: Floats
+) -> None:
+    """The lanes are entries, which begin at the `starts`."""
+    lanes.keep_loops()
+    for first in range(0, len(starts), lanes.WIDTH):
+        own = lanes.group(starts, first)
+        for place in range(sums.shape[1]):
+            put(work, place, lanes.each(0.0))
         for j in range(len(chosen)):
-            sums[i, np.uintp(places[j])] += source[entry, np.uintp(chosen[j])]
+            put(work, places[j], lanes.plus(get(work, places[j]), lanes.pick(slab, chosen[j], own)))
+        for k in range(lanes.WIDTH):
+            for place in range(sums.shape[1]):
+                sums[np.uintp(first + k), place] = lanes.lane(get(work, place), k)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy import special
 
 from xhccd._arrays import Floats
-from xhccd._blocks.partition import block_centres
 from xhccd._links import Kind
 from xhccd._marked import tuning
 from xhccd._marked.error_model import Parts
@@ -93,7 +92,10 @@ def fading(on_off: OnOff, log_ratio: Floats, *, directed: bool) -> float:
 
     A correlation fades where the cause is quiet or the effect is noisy. `log_ratio` is the log of
     x's scale over y's in each finest patch. Unless the link is `directed`, either may be the cause.
+    A reversal is never put down to fading.
     """
+    if on_off.reverses:
+        return 0.0
     off, on = (_log_ratio(each, on_off.scales, log_ratio) for each in (on_off.off, on_off.on))
     return math.exp(off - on if directed else -abs(off - on))
 
@@ -143,5 +145,8 @@ def _log_ratio(extreme: Extreme, scales: Scales, log_ratio: Floats) -> float:
     parts, chosen = extreme.parts, extreme.chosen
     weight = parts.weight * chosen
     total = 0.5 * float(weight[chosen] @ np.log(parts.ratio[chosen]))
-    total += float(weight.sum(axis=0) @ block_centres(log_ratio, scales.patches(parts.level))[:, 0])
+    # The label -1 is counted first, and left out.
+    patches = scales.patches(parts.level) + 1
+    usual = np.bincount(patches, log_ratio)[1:] / np.bincount(patches)[1:]
+    total += float(weight.sum(axis=0) @ usual)
     return total / float(weight.sum())

@@ -212,7 +212,9 @@ def _links(
             graphs.union, verdicts.values(), statistics.indicators.of(verdicts), strict=True
         )
     ]
-    records = [shaped(*each, prepared, errors) for each in zip(records, queries, strict=True)]
+    if prepared.shapes.found:
+        pairs = list(zip(records, queries, strict=True))
+        records = in_threads(lambda pair: shaped(*pair, prepared, errors), pairs)
     return tuple(sorted(records, key=lambda record: (-abs(record.strength), record.edge)))
 
 

@@ -102,7 +102,7 @@ def _without_stand_ins(
 ) -> tuple[Union, dict[Link, PairTests]]:
     """Remove the links that no state has, although no single test could remove them."""
     links = [link for link in union.graph if link not in required]
-    found = ledger.side_by_side(lambda link: absent_in_every_state(ledger, evidence[link]), links)
+    found = [absent_in_every_state(ledger, evidence[link]) for link in links]
     verdict = Verdict(Outcome.INDEPENDENT, Kind.ABSENT, 0.0, 1.0)
     absent = {link: (query, verdict) for link, query in zip(links, found, strict=True) if query}
     graph = {link: mark for link, mark in union.graph.items() if link not in absent}
