@@ -2,7 +2,7 @@
 
 With M the cross-products of the conditions Z and of v = (x, y), the slopes are
 ``M_zz^-1 M_zv`` and the residuals' products are the Schur complement ``M_vv - M_vz M_zz^-1 M_zv``.
-Both come from Gaussian elimination, which passes over a condition that the earlier ones determine.
+Both come from a Cholesky factor, which passes over a condition that the earlier ones determine.
 
 References
 ----------
@@ -75,7 +75,7 @@ def _regress(
         width, own = left.products.shape[1], left.rows.searchsorted(rows)
         source = left.products.ravel(), width, own
     found, places = np.empty((n_found, lanes.padded(stop - start))), np.empty(k * k, np.intp)
-    _eliminate(*source, *whole, start, n_given, places, lanes.slots(k * (k + 5) // 2), found)
+    _eliminate(*source, *whole, start, n_given, places, lanes.slots(k * (k + 3) // 2), found)
     return found
 
 
@@ -100,9 +100,8 @@ def _eliminate(
     """
     lanes.keep_loops()
     k, width, zero = len(rows), found.shape[1], each(0.0)
-    # After the triangle, `work` holds the pivots' inverses, and one row divided by the pivots.
+    # After the triangle, `work` holds the inverse of its diagonal.
     inverse = k * (k + 1) // 2
-    scaled = inverse + k
     for i in range(k):
         for j in range(i + 1):
             high = rows[i] if rows[i] > rows[j] else rows[j]
@@ -112,20 +111,21 @@ def _eliminate(
     for block in range(0, width, lanes.WIDTH):
         for j in range(k):
             row_j, n_pivots = j * (j + 1) // 2, j if j < x else x
-            for p in range(n_pivots):
-                put(work, scaled + p, times(get(work, row_j + p), get(work, inverse + p)))
-            row_i = row_j
+            own = term_rows[j]
+            squares = load(moments, own * (own + 3) // 2 * n_blocks + start + block)
+            row_i, floor, factor = row_j, times(each(_SINGULAR), squares), each(1.0)
             for i in range(j, k):
                 rest = load(source, places[np.uintp(row_i + j)] + block)
+                # The same sum whichever of the two rows comes first, to the last digit.
                 for p in range(n_pivots):
-                    rest = minus_product(rest, get(work, row_i + p), get(work, scaled + p))
-                put(work, row_i + j, rest)
+                    rest = minus_product(rest, get(work, row_i + p), get(work, row_j + p))
+                if i == j:
+                    if j < x:
+                        factor = if_above(rest, floor, lanes.reciprocal(lanes.root(rest)), zero)
+                    rest = if_above(rest, floor, rest, zero)
+                put(work, row_i + j, times(rest, factor))
                 row_i += i + 1
-            pivot, own = get(work, row_j + j), term_rows[j]
-            squares = load(moments, own * (own + 3) // 2 * n_blocks + start + block)
-            floor = times(each(_SINGULAR), squares)
-            put(work, inverse + j, if_above(pivot, floor, lanes.reciprocal(pivot), zero))
-            put(work, row_j + j, if_above(pivot, floor, pivot, zero))
+            put(work, inverse + j, factor)
         entry = 0
         for i in range(x, k):
             for j in range(x, i + 1):

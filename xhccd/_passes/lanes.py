@@ -239,6 +239,17 @@ def reciprocal(_: Any, a: Any) -> _Code:
 
 
 @intrinsic
+def root(_: Any, a: Any) -> _Code:
+    def operation(builder: Any, a: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(
+            builder.module.declare_intrinsic(f"llvm.sqrt.v{WIDTH}f64", (), kind), [a]
+        )
+
+    return _arithmetic(operation, a)
+
+
+@intrinsic
 def if_above(_: Any, a: Any, floor: Any, values: Any, otherwise: Any) -> _Code:
     """Choose by whether `a` is above the floor, which NaN is not."""
 
