@@ -65,7 +65,7 @@ def merge_sums(first: Sums, second: Sums) -> Sums:
 
 def accumulate(planes: Floats, basis: Floats, rows: Floats) -> None:
     """Add values (variable, step, series) to the sums of their columns."""
-    columns, basis = columns_of(planes.shape, rows.shape[1]), np.ascontiguousarray(basis, float)
+    columns, basis = columns_of(planes.shape, rows.shape[1]), np.ascontiguousarray(basis)
     _add_steps(planes, basis, rows, columns, lanes.slots(basis.shape[1]))
 
 

@@ -141,11 +141,11 @@ class Anomalies:
 
 
 def _standardise(strip: Floats, basis: Floats, curves: Floats) -> None:
-    planes, basis, curves = (
-        np.ascontiguousarray(own, float) for own in (as_planes(strip), basis, curves)
-    )
+    planes, curves = (np.ascontiguousarray(own, float) for own in (as_planes(strip), curves))
     columns = columns_of(planes.shape, curves.shape[2])
-    _remove_curves(planes, basis, curves, columns, lanes.slots(basis.shape[1]))
+    _remove_curves(
+        planes, np.ascontiguousarray(basis), curves, columns, lanes.slots(basis.shape[1])
+    )
     if not np.may_share_memory(planes, strip):
         as_planes(strip)[:] = planes
 
