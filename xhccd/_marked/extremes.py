@@ -133,7 +133,7 @@ def _estimate(
 ) -> tuple[float, float, float]:
     """The mean of a set, its standard error, and its upper bound. Its rows are replicates.
 
-    With s and w a row's weighted scores and weight, the sums are of s, w, s s, s w and w w.
+    With s and w a row's weighted scores and weight, the sums are of s, w, s^2, s w and w^2.
     """
     mean, least = total / weight, math.sqrt(tuning.SHARED_NOISE / information)
     if inflation == 0:

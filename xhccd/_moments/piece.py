@@ -162,13 +162,10 @@ def _channels(
         strip[:, series[batch] < 0] = np.nan
         if any(channel.at_rest for channel in own.values()):
             resting = where.model.at_rest(strip, series[batch]).astype(np.float64)
-        in_units = {
-            v: (
-                strip[..., v].copy(),
-                usual_values(where.model, series[batch], clock, [v])[0][..., 0],
-            )
-            for v in {channel.variable for channel in own.values() if channel.of_values}
-        }
+        in_units = {}
+        for v in {channel.variable for channel in own.values() if channel.of_values}:
+            usual, _ = usual_values(where.model, series[batch], clock, [v])
+            in_units[v] = strip[..., v].copy(), usual[..., 0]
         where.model.standardise(strip, series[batch], clock)
         for place, channel in own.items():
             plain = (resting if channel.at_rest else strip)[..., channel.variable]

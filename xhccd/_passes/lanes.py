@@ -20,7 +20,7 @@ from xhccd._arrays import Floats, Indices
 WIDTH = 8
 """One cache line."""
 _BYTES = 8 * WIDTH
-# A kernel that reads hundreds of rows in turn has more streams than a processor can foresee.
+# Cache lines. A kernel that reads hundreds of rows has more streams than a processor can foresee.
 _AHEAD = 4
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
