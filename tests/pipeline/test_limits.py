@@ -1,5 +1,6 @@
 """What is too large is refused before anything is built for it, and long series stay small."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 import xhccd
 from tests.generators import grid, linked
+from xhccd._marked.scales import Scales
 from xhccd._passes import compile as compiling
 
 
@@ -47,3 +49,16 @@ def test_a_kernel_compiles_where_no_cache_can_be_kept():
     space = {}
     exec("def double(x):\n    return 2 * x", space)
     assert compiling.kernel()(space["double"])(21) == 42
+
+
+def test_a_resample_gives_up_its_tables_without_a_collection_of_garbage():
+    ds = linked(0, grid(400), 0.5)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Scales for each in gc.get_objects())
+        ds.hccd.discover(resamples=3)
+        after = sum(type(each) is Scales for each in gc.get_objects())
+    finally:
+        gc.enable()
+    assert after == before

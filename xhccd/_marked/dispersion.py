@@ -13,13 +13,13 @@ Computing 9, 3-8. Satterthwaite (1946), Biometrics Bulletin 2, 110-114.
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from xhccd._arrays import Floats, Labels
 from xhccd._marked import tuning
+from xhccd._marked.memo import remembered
 from xhccd._marked.scales import Scales
 from xhccd._passes.compile import REORDER, kernel
 
@@ -45,9 +45,9 @@ class Jackknife:
         for level in range(len(scales.levels)):
             scales.of(self._whole, level)[:] = scales.of(columns, level)[:, -1:]
         self._is_whole = self._whole == columns
-        self.replicates = cache(self._replicates)
 
-    def _replicates(self, n_terms: int) -> Replicates:
+    @remembered
+    def replicates(self, n_terms: int) -> Replicates:
         count, left, whole = self._count, self._left, self._whole
         least, total = n_terms + tuning.SPARE_SAMPLES, left[whole]
         filled = (count < count[whole]) & (left < total)

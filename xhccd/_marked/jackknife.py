@@ -22,6 +22,7 @@ from xhccd._marked.dispersion import Jackknife, dispersions, pseudo_values
 from xhccd._marked.error_model import Heterogeneity, Parts, Pooled
 from xhccd._marked.finest_blocks import finest_block_mean
 from xhccd._marked.fit_bias import FitBias
+from xhccd._marked.memo import remembered
 from xhccd._marked.pooled import Stretches, Variance
 from xhccd._marked.scales import Scales
 from xhccd._marked.scores import block_scores
@@ -76,15 +77,11 @@ class JackknifeErrors:
 
         variables = {term.variable for term in table.terms.terms}
         self._persistence = {v: self._autocorrelations(v, memory) for v in variables}
-        self._remembers_more = cache(self._follows_second_lag)
-        self._inflations: dict[float, Floats] = {}
         self._replicates = Jackknife(scales).replicates
         self._rows = cache(table.terms.rows)
         self._pooled, self._n_columns = scales.pooled, int(scales.starts[-1])
         self._pasts = SharedPasts(scales.moments, table.terms)
         self._pasts_in_wholes = SharedPasts(scales.wholes[0], table.terms)
-        self._untrusted = cache(self._nan_where_small)
-        self._product_persistence = cache(self._persistence_of_product)
 
     def pooled(self, query: Query) -> Pooled:
         rows, scales, stretches = self._rows(query), self.scales, self._stretches
@@ -169,8 +166,9 @@ class JackknifeErrors:
     def _trusted(self, means: Floats, query: Query, n_terms: int) -> Floats:
         if self._indices:
             means = np.where(self._untestable(query), np.nan, means)
-        return means + (self._untrusted(n_terms) - self._fit.bias(query))
+        return means + (self._nan_where_small(n_terms) - self._fit.bias(query))
 
+    @remembered
     def _nan_where_small(self, n_terms: int) -> Floats:
         return np.where(self._block_samples < tuning.SAMPLES_PER_TERM * n_terms, np.nan, 0.0)
 
@@ -180,13 +178,14 @@ class JackknifeErrors:
         too_short = self._block_steps < (n_indices + tuning.SPARE_SAMPLES if n_indices else 0)
         return too_short | (self._spatial & both)
 
-    def _persistence_of_product(self, query: Query) -> float:
+    @remembered
+    def _product_persistence(self, query: Query) -> float:
         """The autocorrelation of the product of the two residuals (Bartlett, 1935)."""
         ends = [(self._persistence[v], (v, lag + 1) in query.given) for v, lag in query[:2]]
         rho = math.prod(own.left if past_given else own.plain for own, past_given in ends)
         # A short memory may be that of red parents, which the other conditions take away.
         doubtful = any(past_given and not own.long for own, past_given in ends)
-        if doubtful and (rho <= tuning.WHITE or not self._remembers_more(query)):
+        if doubtful and (rho <= tuning.WHITE or not self._follows_second_lag(query)):
             return 0.0
         return min(max(round(rho, 2), 0.0), tuning.MAX_PERSISTENCE)
 
@@ -200,15 +199,14 @@ class JackknifeErrors:
         least, errors = tuning.SECOND_LAG
         return bool(abs(z) > max(least, errors / math.sqrt(self._stretches.n_samples)))
 
+    @remembered
     def _inflation(self, rho: float) -> Floats:
         """Correct for parts too short to be independent, if the products are persistent."""
-        if rho not in self._inflations:
-            # The variance of a mean over a run of an AR(1) series, relative to white noise.
-            edges = 2 * rho * (1 - rho**self._run) / (self._run * (1 - rho) ** 2)
-            part, block = (1 + rho) / (1 - rho) - edges
-            seen = np.maximum(self._n_parts * part - block, 1e-3) / (self._n_parts - 1)
-            self._inflations[rho] = self._fit.inflation * np.maximum(block / seen, 1)
-        return self._inflations[rho]
+        # The variance of a mean over a run of an AR(1) series, relative to white noise.
+        edges = 2 * rho * (1 - rho**self._run) / (self._run * (1 - rho) ** 2)
+        part, block = (1 + rho) / (1 - rho) - edges
+        seen = np.maximum(self._n_parts * part - block, 1e-3) / (self._n_parts - 1)
+        return self._fit.inflation * np.maximum(block / seen, 1)
 
     def _autocorrelations(self, variable: int, memory: Floats | None) -> _Persistence:
         own = 1.0 if memory is None else float(memory[variable, variable])
