@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from itertools import pairwise, product
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,21 +84,18 @@ def piece_moments(terms: Terms, keep_map: bool, piece: Piece) -> tuple[Partial, 
     factors = _factors(terms)
     table = np.zeros((terms.n_entries, len(when.blocks), len(where.patches)))
 
-    @cache
-    def seating(start: int, stop: int) -> Seating:
-        return Seating.of(where.places[start:stop], where.root_area[start:stop])
-
     def add(windows: list[slice], fill: _Fill | None, share: list[slice]) -> None:
-        for batch, window in product(share, windows):
-            strip = _channels(terms, reader, where, when, batch, window)
-            counted = chosen = np.ascontiguousarray(selected[window, batch])
-            if fill is not None:
-                # A sample that lacks its neighbours is not tested, but maps have a value there.
-                counted = chosen & ~fill(strip, batch)
-                chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
-            seated = seating(batch.start, batch.stop)
-            add_moments(strip, factors, counted, when.places[window], seated, table)
-            selected[window, batch] = chosen
+        for batch in share:
+            seating = Seating.of(where.places[batch], where.root_area[batch])
+            for window in windows:
+                strip = _channels(terms, reader, where, when, batch, window)
+                counted = chosen = np.ascontiguousarray(selected[window, batch])
+                if fill is not None:
+                    # A sample that lacks its neighbours is not tested, but maps have a value there.
+                    counted = chosen & ~fill(strip, batch)
+                    chosen &= ~np.isnan(strip[terms.max_lag :, :, :n_variables].sum(axis=-1))
+                add_moments(strip, factors, counted, when.places[window], seating, table)
+                selected[window, batch] = chosen
 
     shares = _shares(reader, where.places)
     for windows, fill in _stages(terms, reader, where, when):
