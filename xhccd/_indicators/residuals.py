@@ -89,10 +89,8 @@ def _products(batch: list[NDArray[np.int64]], per_sample: Floats, slab: Floats) 
     out = np.empty((len(batch), 4, *slab.shape[1:]), np.float32)
     n_patches, size = slab.shape[2], slab[0].size
     flat = lanes.readable(slab, slab.size - size)
-    ones, needed = (
-        np.ones(slab.shape[1]),
-        {e for own in batch for e in entries(own).ravel().tolist()},
-    )
+    needed = {entry for own in batch for entry in entries(own).ravel().tolist()}
+    ones = np.ones(slab.shape[1])
     totals = {entry: ones @ slab[entry] for entry in needed}
 
     def add(number: int) -> None:

@@ -79,13 +79,12 @@ class JackknifeErrors:
         self._persistence = {v: self._autocorrelations(v, memory) for v in variables}
         self._replicates = Jackknife(scales).replicates
         self._rows = cache(table.terms.rows)
-        self._pooled, self._n_columns = scales.pooled, int(scales.starts[-1])
         self._pasts = SharedPasts(scales.moments, table.terms)
         self._pasts_in_wholes = SharedPasts(scales.wholes[0], table.terms)
 
     def pooled(self, query: Query) -> Pooled:
         rows, scales, stretches = self._rows(query), self.scales, self._stretches
-        z, ratio = block_scores(scales.moments, rows, 0, self._pooled + 1)
+        z, ratio = block_scores(scales.moments, rows, 0, scales.pooled + 1)
         found = stretches.jackknife(z, len(rows))
         if found is None or not found[0].value > 0:
             return Pooled(0.0, math.inf, 1.0)
@@ -117,7 +116,7 @@ class JackknifeErrors:
     def heterogeneity(self, query: Query) -> Heterogeneity:
         rows, scales = self._rows(query), self.scales
         own, left = self._pasts.split(rows)
-        z, ratio = block_scores(scales.moments, own, 0, self._n_columns, self._pooled, left)
+        z, ratio = block_scores(scales.moments, own, 0, scales.starts[-1], scales.pooled, left)
         inflation = self._inflation(self._product_persistence(query))
         found = dispersions(z, self._replicates(len(rows)), self._shapes, inflation)
         if self._indices:

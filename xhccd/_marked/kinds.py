@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from xhccd._arrays import Floats
+from xhccd._blocks.partition import block_centres
 from xhccd._links import Kind
 from xhccd._marked import tuning
 from xhccd._marked.error_model import Parts
@@ -145,8 +146,5 @@ def _log_ratio(extreme: Extreme, scales: Scales, log_ratio: Floats) -> float:
     parts, chosen = extreme.parts, extreme.chosen
     weight = parts.weight * chosen
     total = 0.5 * float(weight[chosen] @ np.log(parts.ratio[chosen]))
-    # The label -1 is counted first, and left out.
-    patches = scales.patches(parts.level) + 1
-    usual = np.bincount(patches, log_ratio)[1:] / np.bincount(patches)[1:]
-    total += float(weight.sum(axis=0) @ usual)
+    total += float(weight.sum(axis=0) @ block_centres(log_ratio, scales.patches(parts.level))[:, 0])
     return total / float(weight.sum())

@@ -1,7 +1,7 @@
 """Regress on a link's past once, for all the tests that differ only in their same-step conditions.
 
-A regression in thousands of blocks takes as long as its moments take to read. What the past leaves
-of the same-step terms is a far smaller table. Using it changes no bit of any score.
+Most of a regression's terms are the past. What that leaves of the same-step terms is a far smaller
+table. Using it changes no bit of any score.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 The compiler vectorises only an innermost loop, and then keeps its sums in memory. A value of this
 type stays in registers whatever the loops around it, on any processor, and compiles faster too.
-Arrays must be C-contiguous, and float64 except for `pick`. Nothing checks their bounds.
+Arrays must be C-contiguous, and float64, or boolean for `pick`. Nothing checks their bounds.
 """
 
 from __future__ import annotations
@@ -162,7 +162,6 @@ def pick(_: Any, array: Any, start: Any, places: Any) -> _Code:
             value = builder.load(place)
             if array.dtype == types.boolean:
                 value = builder.uitofp(value, ir.DoubleType())
-            value = builder.fpext(value, ir.DoubleType())
             values = builder.insert_element(values, value, _INT(i))
         return values
 
