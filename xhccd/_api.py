@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from xhccd._loading import collector_paused
 from xhccd._pipeline.options import Options, read_options
 
 if TYPE_CHECKING:
@@ -88,9 +89,10 @@ def discover(
     """
     checked = read_options(options)
 
-    from xhccd._pipeline.analysis import ask_for_graph
-    from xhccd._pipeline.run import run
-    from xhccd._result_api import Result
+    with collector_paused():
+        from xhccd._pipeline.analysis import ask_for_graph
+        from xhccd._pipeline.run import run
+        from xhccd._result_api import Result
 
     return Result(run(data, variables, checked, ask_for_graph))
 

@@ -9,7 +9,7 @@ from benchmarks.metrics import links_of_table
 from tests.generators import grid, linked, the_link
 from xhccd import synthetic
 from xhccd._indicators.kernels import triweight
-from xhccd._indicators.resolve import state_shares
+from xhccd._indicators.states import StateShares
 
 OVER = {
     "season": ("season",),
@@ -105,7 +105,7 @@ def test_a_kernel_leaves_out_a_block_or_its_year(n_blocks):
 
 def test_states_are_counted_by_weight():
     in_time, in_space = np.array([[1.0], [0.0]]), np.array([[1.0, 0.0]])
-    shares = state_shares([in_time, in_space] + 8 * [np.ones((1, 1))], np.array([[5, 3], [2, 0]]))
+    shares = StateShares([in_time, in_space] + 8 * [np.ones((1, 1))], np.array([[5, 3], [2, 0]]))
     assert list(shares.items()) == [
         (frozenset(), 0.5),
         (frozenset({1}), 0.3),

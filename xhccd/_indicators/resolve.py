@@ -18,6 +18,7 @@ from xhccd._indicators.selection import CrossValidation, Weights, choose_smoothe
 from xhccd._indicators.separable import separable_estimate
 from xhccd._indicators.smoothers import Smoother, SmoothingAxis
 from xhccd._indicators.spells import spells
+from xhccd._indicators.states import StateShares
 from xhccd._links import ACTIVE_ABOVE, Kind, Query, Verdict
 from xhccd._passes.threads import in_threads
 from xhccd.patterns import Layout
@@ -111,11 +112,11 @@ class Indicators:
             for query, verdict in verdicts.items()
         ]
 
-    def state_shares(self, verdicts: Mapping[Query, Verdict]) -> dict[frozenset[int], float]:
+    def state_shares(self, verdicts: Mapping[Query, Verdict]) -> StateShares:
         """The share of the data in which each set of these queries, by position, is off."""
         indicators = self.of(verdicts)
         weight = max((each.weight for each in indicators), key=np.size, default=_EVERYWHERE)
-        return state_shares([indicator.probability for indicator in indicators], weight)
+        return StateShares([indicator.probability for indicator in indicators], weight)
 
     def _awake(
         self, query: Query, residuals: Residuals, verdict: Verdict, rest: tuple[Bools, bool] | None
@@ -227,24 +228,3 @@ def _while_active(
     # Where the sign reverses, the size is averaged and takes the sign of the larger part.
     size = (np.sign(local) * residuals.xy)[active].sum() / math.sqrt(xx * yy)
     return math.copysign(min(size, 1.0), residuals.xy[active].sum()), fraction
-
-
-def state_shares(
-    probabilities: Sequence[BlockValues], weight: BlockValues
-) -> dict[frozenset[int], float]:
-    """Map each set of indicators that are off together to its share, commonest first."""
-    if not probabilities:
-        return {frozenset(): 1.0}
-    filled = weight > 0
-    off = np.array(
-        [np.broadcast_to(p <= ACTIVE_ABOVE, weight.shape)[filled] for p in probabilities]
-    )
-    codes = np.ascontiguousarray(np.packbits(off, axis=0).T)
-    keys = codes.view(f"V{codes.shape[1]}" if codes.shape[1] > 1 else np.uint8).ravel()
-    _, first, state = np.unique(keys, return_index=True, return_inverse=True)
-    sums = np.bincount(state, weight[filled])
-    shares = sums / sums.sum()
-    return {
-        frozenset(np.flatnonzero(off[:, first[i]]).tolist()): float(shares[i])
-        for i in np.argsort(-shares, kind="stable")
-    }

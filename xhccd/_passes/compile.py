@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 import numba
+
+from xhccd._loading import collector_paused
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -26,9 +29,21 @@ def kernel(*, in_place: bool = False, **options: Any) -> Callable[[_Function], _
 
     def compiled(function: _Function) -> Any:
         try:
-            return numba.njit(cache=True, **options)(function)
+            code = numba.njit(cache=True, **options)(function)
         except RuntimeError:
             # numba found no folder to write to, so each process compiles anew.
-            return numba.njit(**options)(function)
+            code = numba.njit(**options)(function)
+        is_first = True
+
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            nonlocal is_first
+            if not is_first:
+                return code(*arguments)
+            is_first = False
+            with collector_paused():
+                return code(*arguments)
+
+        return call
 
     return compiled

@@ -83,7 +83,7 @@ def analyse(
             ledger,
             search,
             directions=directions,
-            observed_states=lambda regimes: list(indicators.state_shares(regimes)),
+            observed_states=indicators.state_shares,
         )
     confidence, resampling_notes = resample(
         prepared, search, options, graphs, directions, scheduler

@@ -14,11 +14,9 @@ from itertools import combinations, islice
 from statistics import NormalDist
 from typing import NamedTuple
 
-import networkx as nx
-
 from xhccd._links import DirectionTests, Link, Misfit, Node, Separations, Where, make_query
 from xhccd._search.backends import Graph, Search
-from xhccd._search.backends.graph import link_of
+from xhccd._search.backends.graph import link_of, reachable
 from xhccd._search.backends.search import Parents
 from xhccd._search.graphs import Changes
 
@@ -201,8 +199,8 @@ class Inquiry:
     @cached_property
     def _components(self) -> dict[int, set[int]]:
         """The variables that each is joined to by links at lag 0."""
-        joined = nx.connected_components(nx.Graph(self._neighbours))
-        return {variable: component for component in joined for variable in component}
+        steps = [(one, other) for one, own in self._neighbours.items() for other in own]
+        return {variable: {variable, *reachable(variable, steps)} for variable in self._neighbours}
 
 
 def _arms(x: Node, middle: int, y: int) -> tuple[Link, Link]:

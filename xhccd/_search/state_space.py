@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import combinations, permutations
+from itertools import combinations, islice, permutations
 
 from xhccd._links import Link, Query, Verdict
 from xhccd._notes import Level
@@ -16,7 +16,7 @@ MAX_ENUMERATED_LINKS = 5
 # Past that, the commonest states stand in for the rest, in about as many runs.
 MAX_OBSERVED_STATES = 16
 
-ObservedStates = Callable[[Mapping[Query, Verdict]], list[frozenset[int]]]
+ObservedStates = Callable[[Mapping[Query, Verdict]], Collection[frozenset[int]]]
 
 
 @dataclass(frozen=True)
@@ -36,17 +36,19 @@ def construct_state_space(
 ) -> StateSpace:
     """Span the states from the model indicators."""
     links = list(representors)
-    seen: list[frozenset[Link]] = []
+    positions: Collection[frozenset[int]] = ()
     if observed_states is not None and len(links) > 1:
         positions = observed_states({query: ledger.mark(query) for query in representors.values()})
-        seen = [frozenset(links[i] for i in off) for off in positions]
+    seen = (frozenset(links[i] for i in off) for off in positions)
 
     if len(links) > MAX_ENUMERATED_LINKS:
         states, notes = _sample_states(links, seen)
     else:
         states, notes = _enumerate_states(ledger, representors)
-        notes += _note_exclusive(links, seen)
-    unseen = frozenset(states).difference(seen) if seen else frozenset()
+        notes += _note_exclusive(links, list(seen))
+    unseen = frozenset(
+        off for off in states if positions and frozenset(map(links.index, off)) not in positions
+    )
     # Each note here reports a gap in the state space.
     return StateSpace(states, unseen, complete=not notes, notes=notes)
 
@@ -88,9 +90,9 @@ def _note_exclusive(links: list[Link], seen: list[frozenset[Link]]) -> list[Link
 
 
 def _sample_states(
-    links: list[Link], seen: list[frozenset[Link]]
+    links: list[Link], seen: Iterable[frozenset[Link]]
 ) -> tuple[list[frozenset[Link]], list[LinkNote]]:
-    commonest = [off for off in seen if len(off) > 1][:MAX_OBSERVED_STATES]
+    commonest = list(islice((off for off in seen if len(off) > 1), MAX_OBSERVED_STATES))
     states = [frozenset(), *(frozenset({link}) for link in links), *commonest]
     return states, [
         LinkNote(

@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import groupby
 
-import networkx as nx
-
+from xhccd._search.backends.graph import reachable
 from xhccd._search.clues import Clue, Pair
 
 # A clue of this many times the decisive weight is no accident: twice the standard errors.
@@ -117,8 +116,8 @@ def _consequences(
     This one test covers the four rules of Meek (1995), Causal inference and causal explanation
     with background knowledge, UAI 11, 403-410.
     """
-    graph = nx.DiGraph(list(arrows))
-    ancestors = {variable: nx.ancestors(graph, variable) for variable in graph}
+    back = [(effect, cause) for cause, effect in arrows]
+    ancestors = {effect: reachable(effect, back) - {effect} for effect in dict(back)}
     for link in links:
         for cause, effect in (link, link[::-1]):
             if (cause, effect) in arrows:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
-import networkx as nx
+from collections.abc import Collection, Iterable
 
 from xhccd._links import Link
 
@@ -29,22 +27,22 @@ def directed_edges(graph: Graph) -> set[Arrow]:
     return forward | {(t, s, lag) for (s, t, lag), mark in graph.items() if mark == "<--"}
 
 
-def same_step_graph(edges: Iterable[Arrow]) -> nx.DiGraph:
-    """Collect the edges at lag 0."""
-    return nx.DiGraph([(cause, effect) for cause, effect, lag in edges if lag == 0])
+def reachable(start: int, steps: Collection[tuple[int, int]]) -> set[int]:
+    """Where one or more steps (from, to) lead. networkx would add 0.2 s to a first call."""
+    found: set[int] = set()
+    new = {start}
+    while new := {to for origin, to in steps if origin in new} - found:
+        found |= new
+    return found
 
 
 def descendants(variable: int, edges: Iterable[Arrow]) -> set[int]:
     """Find the variables that a directed path at lag 0 leads to."""
-    graph = same_step_graph(edges)
-    return nx.descendants(graph, variable) if variable in graph else set()
+    return reachable(variable, [(cause, effect) for cause, effect, lag in edges if lag == 0])
 
 
-def on_cycles(edges: Iterable[Arrow]) -> set[Arrow]:
+def on_cycles(edges: Collection[Arrow]) -> set[Arrow]:
     """Find the edges that lie on a directed cycle, which only lag 0 can have."""
-    graph = same_step_graph(edges)
-    return {
-        (cause, effect, 0)
-        for component in nx.strongly_connected_components(graph)
-        for cause, effect in graph.subgraph(component).edges
-    }
+    same_step = [edge for edge in edges if edge[2] == 0]
+    after = {effect: descendants(effect, same_step) for _, effect, _ in same_step}
+    return {(cause, effect, 0) for cause, effect, _ in same_step if cause in after[effect]}
