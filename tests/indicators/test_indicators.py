@@ -1,5 +1,6 @@
 """Indicators against the generators' truth."""
 
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -111,3 +112,14 @@ def test_states_are_counted_by_weight():
         (frozenset({1}), 0.3),
         (frozenset({0}), 0.2),
     ]
+
+
+@pytest.mark.parametrize("n_links", [0, 1, 8, 63, 64, 130])
+def test_a_state_is_found_among_any_number_of_links(n_links):
+    off = np.random.default_rng(0).random((n_links, 12, 1)) < 0.5
+    off[:, 6:] = off[:, :1]
+    states = Counter(frozenset(np.flatnonzero(own).tolist()) for own in off[..., 0].T)
+    shares = StateShares(list(1.0 - off), np.ones((12, 3)))
+    assert dict(shares) == pytest.approx({state: count / 12 for state, count in states.items()})
+    assert next(iter(shares)) == states.most_common(1)[0][0]
+    assert frozenset({n_links}) not in shares

@@ -96,6 +96,19 @@ def test_pool_and_take_match_sums_of_the_finest_blocks():
     np.testing.assert_array_equal(sums_of(part), sums_of(table)[..., 3:8])
 
 
+def test_pooling_in_turns_gives_every_entry_once():
+    a, c = np.arange(15), np.arange(20)
+    table = table_of(awkward_fields(), np.arange(150) // 10, c, 1)
+    sums = np.random.default_rng(0).normal(size=(9000, 15, 20))
+    table = replace(table, shape=sums.shape, slabs=(replace(table.slabs[0], sums=sums),))
+    groupings, turns = [(a // 2, c // 4), (a % 3, c // 4), (a * 0, c)], {}
+    table.pool_in_turns(groupings, lambda entries, own: turns.update({entries.start: own}))
+    assert len(turns) > 1
+    for place, whole in enumerate(table.pool(groupings)):
+        joined = np.concatenate([turns[start][place] for start in sorted(turns)])
+        np.testing.assert_array_equal(joined, whole)
+
+
 def test_input_in_memory_never_imports_dask():
     script = """
 import sys

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import xarray as xr
+from numba.core.errors import TypingError
 
 import xhccd
 from tests.generators import grid, linked
@@ -49,6 +50,19 @@ def test_a_kernel_compiles_where_no_cache_can_be_kept():
     space = {}
     exec("def double(x):\n    return 2 * x", space)
     assert compiling.kernel()(space["double"])(21) == 42
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_compiling_leaves_the_collector_as_it_was_even_if_it_fails(enabled):
+    space = {}
+    exec("def double(x):\n    return 2 * x", space)
+    (gc.enable if enabled else gc.disable)()
+    try:
+        with pytest.raises(TypingError):
+            compiling.kernel()(space["double"])(None)
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
 
 
 def test_a_resample_gives_up_its_tables_without_a_collection_of_garbage():

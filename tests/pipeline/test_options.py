@@ -66,9 +66,16 @@ def test_many_short_members_are_enough():
     assert sorted(found) == [["x", "x", 1], ["x", "y", 1], ["y", "y", 1]]
 
 
-def test_import_loads_nothing_heavy():
+@pytest.mark.parametrize(
+    ("work", "unneeded"),
+    [
+        ("pass", ("numba",)),
+        ("xhccd.discover(xr.Dataset({v: ('time', noise(300)) for v in 'ab'}))", ()),
+    ],
+)
+def test_nothing_heavy_is_loaded_before_it_is_needed(work, unneeded):
     heavy = (
-        "numba",
+        *unneeded,
         "tigramite",
         "causallearn",
         "matplotlib",
@@ -76,6 +83,11 @@ def test_import_loads_nothing_heavy():
         "networkx",
         "scipy.stats",
     )
-    code = f"import sys, xhccd; print([name for name in {heavy} if name in sys.modules])"
+    code = f"""
+import sys, numpy, xarray as xr, xhccd
+noise = numpy.random.default_rng(0).standard_normal
+{work}
+print([name for name in {heavy} if name in sys.modules])
+"""
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == "[]"

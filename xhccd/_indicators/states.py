@@ -28,7 +28,9 @@ class StateShares(Mapping[frozenset[int], float]):
         sums = np.bincount(state, weight[filled])
         shares = sums / sums.sum()
         order = np.argsort(-shares, kind="stable")
-        self._shares = dict(zip(codes.view(kind)[order].tolist(), shares[order].tolist(), strict=True))
+        self._shares = dict(
+            zip(codes.view(kind)[order].tolist(), shares[order].tolist(), strict=True)
+        )
 
     def __getitem__(self, off: frozenset[int]) -> float:
         code = bytearray(self._n_bytes)

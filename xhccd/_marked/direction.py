@@ -17,6 +17,7 @@ from xhccd._links import Misfit, Node, Query, Separations, Where
 from xhccd._marked.direction_change import Sums, change_misfits
 from xhccd._moments import MomentTable
 from xhccd._moments.terms import entries
+from xhccd._passes.threads import in_threads
 
 # Noise is allowed for up to this share of a variance: one and a half times the signal's spread.
 _MAX_NOISE = 2 / 3
@@ -307,5 +308,9 @@ def _per_patch(wanted: Indices, slab: Floats, factors: Floats) -> Floats:
 
 
 def _per_time_block(wanted: Indices, slab: Floats, factors: Floats) -> Floats:
-    sums = [np.einsum("tp,ftp->ft", slab[entry], factors) for entry in wanted]
+    sums = in_threads(
+        lambda entry: np.einsum("tp,ftp->ft", slab[entry], factors),
+        wanted.tolist(),
+        len(wanted) * factors.size,
+    )
     return np.stack(sums, axis=1)[..., None]

@@ -108,20 +108,22 @@ def build_scales(table: MomentTable, partition: Partition) -> Scales:
         partition, steps, min(tuning.MAX_COLUMNS, tuning.MAX_BYTES // (8 * table.shape[0]))
     )
     parts = tuple(_parts(level, steps) for level in levels)
-    sums = table.pool(
-        [(part, _labels(level.cells, n_patches)) for level, part in zip(levels, parts, strict=True)]
-    )
     starts = np.cumsum([0, *(level.size for level in levels)])
     moments = np.empty((table.shape[0], starts[-1]))
-    for place, (level, own) in enumerate(zip(levels, sums, strict=True)):
-        columns = moments[:, starts[place] : starts[place + 1]].reshape(-1, *level.shape)
-        # The last parts may be missing.
-        n_time, per_block = level.shape[0], max(level.n_parts, 1)
-        if lacking := n_time * per_block - own.shape[1]:
-            own = np.pad(own, ((0, 0), (0, lacking), (0, 0)))
-        own = own.reshape(len(own), n_time, per_block, -1)
-        columns[:, :, -1] = whole = np.einsum("etpc->etc", own)
-        np.subtract(whole[:, :, None], own[:, :, : level.n_parts], out=columns[:, :, :-1])
+
+    def fill(entries: slice, sums: list[Floats]) -> None:
+        for place, (level, own) in enumerate(zip(levels, sums, strict=True)):
+            columns = moments[entries, starts[place] : starts[place + 1]].reshape(-1, *level.shape)
+            # The last parts may be missing.
+            n_time, per_block = level.shape[0], max(level.n_parts, 1)
+            if lacking := n_time * per_block - own.shape[1]:
+                own = np.pad(own, ((0, 0), (0, lacking), (0, 0)))
+            own = own.reshape(len(own), n_time, per_block, -1)
+            columns[:, :, -1] = whole = np.einsum("etpc->etc", own)
+            np.subtract(whole[:, :, None], own[:, :, : level.n_parts], out=columns[:, :, :-1])
+
+    patches = (_labels(level.cells, n_patches) for level in levels)
+    table.pool_in_turns(list(zip(parts, patches, strict=True)), fill)
     return Scales(tuple(levels), starts, moments, parts, partition)
 
 

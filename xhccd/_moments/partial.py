@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -81,27 +82,35 @@ def scatter(sums: Floats, rows: Labels, columns: Labels, out: Floats) -> None:
 Grouping = tuple[Labels, Labels]
 
 
-def pool_slab(groupings: Sequence[Grouping], slab: Floats) -> list[Floats]:
-    """Sum a slab (entry, block, patch) per grouping, from the smallest sums that nest in it."""
-    all_times, all_patches = np.arange(slab.shape[1]), np.arange(slab.shape[2])
-    # Adding patches is the slow direction, so it is done once for groupings that share it.
-    uses = Counter(patches.tobytes() for _, patches in groupings)
-    del uses[all_patches.tobytes()]
-    shared = [(all_times, np.frombuffer(key, np.intp)) for key, n in uses.items() if n > 1]
-    wanted = [*shared, *groupings]
-    shapes = [(n_groups(times), n_groups(patches)) for times, patches in wanted]
-    known, pooled = [(all_times, all_patches, slab)], {}
-    for g in sorted(range(len(wanted)), key=lambda g: -shapes[g][0] * shapes[g][1]):
-        times, patches = wanted[g]
-        for fine_times, fine_patches, sums in reversed(known):
-            rows = _coarsening(fine_times, times, sums.shape[1])
-            columns = None if rows is None else _coarsening(fine_patches, patches, sums.shape[2])
-            if rows is not None and columns is not None:
-                pooled[g] = np.zeros((len(sums), *shapes[g]))
-                scatter(sums, rows, columns, pooled[g])
-                break
-        known.append((times, patches, pooled[g]))
-    return [pooled[g] for g in range(len(shared), len(wanted))]
+class Pooling:
+    """Sums slabs (entry, block, patch) per grouping, from the smallest sums that nest in it."""
+
+    def __init__(self, groupings: Sequence[Grouping]) -> None:
+        all_times, all_patches = (np.arange(len(labels)) for labels in groupings[0])
+        # Adding patches is the slow direction, so it is done once for groupings that share it.
+        uses = Counter(patches.tobytes() for _, patches in groupings)
+        del uses[all_patches.tobytes()]
+        shared = [(all_times, np.frombuffer(key, np.intp)) for key, n in uses.items() if n > 1]
+        wanted = [*groupings, *shared, (all_times, all_patches)]
+        self._count, self._shapes = len(groupings), [tuple(map(n_groups, own)) for own in wanted]
+        self._steps: list[tuple[int, Labels, Labels, int]] = []
+        known = [-1]
+        order = [*range(len(groupings), len(wanted) - 1), *range(len(groupings))]
+        for g in sorted(order, key=lambda g: -math.prod(self._shapes[g])):
+            for source in reversed(known):
+                (times, patches), (n_times, n_patches) = wanted[source], self._shapes[source]
+                rows = _coarsening(times, wanted[g][0], n_times)
+                columns = None if rows is None else _coarsening(patches, wanted[g][1], n_patches)
+                if rows is not None and columns is not None:
+                    self._steps.append((source, rows, columns, g))
+                    break
+            known.append(g)
+
+    def __call__(self, slab: Floats) -> list[Floats]:
+        pooled = [*(np.zeros((len(slab), *shape)) for shape in self._shapes[:-1]), slab]
+        for source, rows, columns, g in self._steps:
+            scatter(pooled[source], rows, columns, pooled[g])
+        return pooled[: self._count]
 
 
 def n_groups(labels: Labels) -> int:

@@ -11,8 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xhccd._arrays import Floats
-from xhccd._moments.partial import n_groups, pool_slab, scatter, touched
+from xhccd._moments.partial import Grouping, Pooling, n_groups, scatter, touched
 from xhccd._moments.terms import Terms
+from xhccd._passes.pieces import even_slices
+from xhccd._passes.threads import in_threads
+
+# Sums of this much of the table are still in the cache when they are used.
+_VALUES_A_TURN, _FEWEST_ENTRIES = 2**20, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +61,29 @@ class MomentTable:
                 f"Groupings must label {self.shape[1]} blocks, {self.shape[2]} patches."
             )
         if not self.slabs[0].is_remote:
-            return pool_slab(pairs, self.slabs[0].sums)
+            return Pooling(pairs)(self.slabs[0].sums)
         # Each slab returns only the groups that it touches.
         jobs = []
         for slab in self.slabs:
             own = [touched(patches[slab.patches]) for _, patches in pairs]
             local = [(times, places) for (times, _), (_, places) in zip(pairs, own, strict=True)]
-            jobs.append(([groups for groups, _ in own], slab.apply(partial(pool_slab, local))))
+            jobs.append(([groups for groups, _ in own], slab.apply(Pooling(local))))
         totals = [np.zeros((self.shape[0], n_groups(a), n_groups(c))) for a, c in pairs]
         for groups, future in jobs:
             for total, columns, sums in zip(totals, groups, future.result(), strict=True):
                 scatter(sums, np.arange(total.shape[1]), columns, total)
         return totals
+
+    def pool_in_turns(
+        self, groupings: Sequence[Grouping], take: Callable[[slice, list[Floats]], None]
+    ) -> None:
+        """As `pool`, but hand some entries at a time to `take`, which may run in threads."""
+        if self.slabs[0].is_remote:
+            take(slice(None), self.pool(groupings))
+            return
+        pooling, sums = Pooling(groupings), self.slabs[0].sums
+        turns = even_slices(len(sums), max(_VALUES_A_TURN // sums[0].size, _FEWEST_ENTRIES))
+        in_threads(lambda own: take(own, pooling(sums[own])), turns, sums.size)
 
     def map_patches(self, func: Callable[..., NDArray[Any]], *along: NDArray[Any]) -> NDArray[Any]:
         """Apply `func` to slabs (entry, block, some patches); join the results on their last axis.

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from xhccd._links import Node
 from xhccd._moments import Terms
 from xhccd._notes import mend, warning
 from xhccd._passes.pieces import full_shape
+from xhccd._passes.threads import in_threads
 from xhccd._probe.shapes.cases import MOST_CASES, Cases, take_cases
 from xhccd._probe.shapes.evidence import Bar
 from xhccd._probe.shapes.forms import Shape
@@ -37,6 +40,8 @@ _ROUGH_LEVEL = 0.05
 _FALSE_SHAPES = 0.01
 # A regression needs this many cases for each regressor, and this many in all.
 _CASES_PER_NODE, _MIN_CASES = 3, 60
+# About how often the cases are gone through for a suspect.
+_PASSES = 50
 
 
 @dataclass(frozen=True)
@@ -124,11 +129,13 @@ def find_shapes(first: FirstPass, anomalies: Anomalies, demands: Demands) -> Sha
 
 def _likely(cases: Cases, nodes: Sequence[Node], rough: Bar) -> set[tuple[int, frozenset[int]]]:
     """The variables of the suspects that deserve a close look."""
-    screen, bar, likely = Screen(cases, nodes), Bar(rough.size, _ROUGH_LEVEL / 10), set()
+    screen, bar = Screen(cases, nodes), Bar(rough.size, _ROUGH_LEVEL / 10)
+    alike = defaultdict(list)
     for suspect in screen.suspects(rough, rough)[: TRIED * len(nodes)]:
-        if suspect.variables not in likely and screen.holds(suspect, bar):
-            likely.add(suspect.variables)
-    return likely
+        alike[suspect.variables].append(suspect)
+    groups, work = list(alike.values()), _PASSES * len(alike) * len(cases)
+    held = in_threads(lambda own: any(screen.holds(each, bar) for each in own), groups, work)
+    return set(compress(alike, held))
 
 
 def _describe(shapes: Sequence[Shape], names: Sequence[str]) -> tuple[str, ...]:
