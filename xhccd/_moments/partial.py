@@ -91,12 +91,13 @@ class Pooling:
         uses = Counter(patches.tobytes() for _, patches in groupings)
         del uses[all_patches.tobytes()]
         shared = [(all_times, np.frombuffer(key, np.intp)) for key, n in uses.items() if n > 1]
-        wanted = [*groupings, *shared, (all_times, all_patches)]
-        self._count, self._shapes = len(groupings), [tuple(map(n_groups, own)) for own in wanted]
+        # The first stands for the slab itself.
+        wanted = [(all_times, all_patches), *shared, *groupings]
+        self._shapes = [(n_groups(times), n_groups(patches)) for times, patches in wanted]
+        self._first_asked = 1 + len(shared)
         self._steps: list[tuple[int, Labels, Labels, int]] = []
-        known = [-1]
-        order = [*range(len(groupings), len(wanted) - 1), *range(len(groupings))]
-        for g in sorted(order, key=lambda g: -math.prod(self._shapes[g])):
+        known = [0]
+        for g in sorted(range(1, len(wanted)), key=lambda g: -math.prod(self._shapes[g])):
             for source in reversed(known):
                 (times, patches), (n_times, n_patches) = wanted[source], self._shapes[source]
                 rows = _coarsening(times, wanted[g][0], n_times)
@@ -107,10 +108,10 @@ class Pooling:
             known.append(g)
 
     def __call__(self, slab: Floats) -> list[Floats]:
-        pooled = [*(np.zeros((len(slab), *shape)) for shape in self._shapes[:-1]), slab]
+        pooled = [slab, *(np.zeros((len(slab), *shape)) for shape in self._shapes[1:])]
         for source, rows, columns, g in self._steps:
             scatter(pooled[source], rows, columns, pooled[g])
-        return pooled[: self._count]
+        return pooled[self._first_asked :]
 
 
 def n_groups(labels: Labels) -> int:

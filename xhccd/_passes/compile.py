@@ -33,6 +33,7 @@ def kernel(*, in_place: bool = False, **options: Any) -> Callable[[_Function], _
         except RuntimeError:
             # numba found no folder to write to, so each process compiles anew.
             code = numba.njit(**options)(function)
+        # The first call compiles, or loads what was kept.
         is_first = True
 
         @wraps(function)
