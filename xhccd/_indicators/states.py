@@ -17,13 +17,13 @@ class StateShares(Mapping[frozenset[int], float]):
     """
 
     def __init__(self, probabilities: Sequence[BlockValues], weight: BlockValues) -> None:
-        filled, self._n_bytes = weight > 0, 8 * (len(probabilities) // 64 + 1)
-        bits = np.zeros((*weight.shape, self._n_bytes), np.uint8)
+        filled, self._n_bits = weight > 0, 64 * (len(probabilities) // 64 + 1)
+        off = np.zeros((*weight.shape, self._n_bits), bool)
         for i, probability in enumerate(probabilities):
-            bits[..., i // 8] |= (probability <= ACTIVE_ABOVE) * np.uint8(_bit(i))
+            off[..., i] = probability <= ACTIVE_ABOVE
         # Numbers sort faster than strings of bytes, and in the same order.
-        kind = f"V{self._n_bytes}"
-        keys = bits.view(">u8" if self._n_bytes == 8 else kind)[..., 0][filled]
+        kind = f"V{self._n_bits // 8}"
+        keys = np.packbits(off, axis=-1).view(">u8" if self._n_bits == 64 else kind)[filled, 0]
         codes, state = np.unique(keys, return_inverse=True)
         sums = np.bincount(state, weight[filled])
         shares = sums / sums.sum()
@@ -33,18 +33,13 @@ class StateShares(Mapping[frozenset[int], float]):
         )
 
     def __getitem__(self, off: frozenset[int]) -> float:
-        code = bytearray(self._n_bytes)
-        for i in off:
-            code[i // 8] |= _bit(i)
-        return self._shares[bytes(code)]
+        bits = np.zeros(self._n_bits, bool)
+        bits[list(off)] = True
+        return self._shares[np.packbits(bits).tobytes()]
 
     def __iter__(self) -> Iterator[frozenset[int]]:
         for code in self._shares:
-            yield frozenset(i for i in range(8 * len(code)) if code[i // 8] & _bit(i))
+            yield frozenset(np.flatnonzero(np.unpackbits(np.frombuffer(code, np.uint8))).tolist())
 
     def __len__(self) -> int:
         return len(self._shares)
-
-
-def _bit(position: int) -> int:
-    return 128 >> position % 8
